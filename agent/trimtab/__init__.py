@@ -1,0 +1,1 @@
+"""Trimtab: a real-time optimizer for process plants."""

@@ -1,0 +1,140 @@
+"""The agent file."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from trimtab.settings.design import Design
+from trimtab.settings.fields import (
+    FORMAT,
+    Duration,
+    FilePath,
+    Format,
+    Name,
+    NonNegative,
+    Number,
+    Section,
+    shorthand,
+)
+from trimtab.settings.opcua import Opcua
+from trimtab.settings.schedule import Schedule
+from trimtab.settings.steady import SteadyState
+from trimtab.settings.tags import Channel, Handshake, LiveParameter, Measurement, Role, Setpoint
+from trimtab.settings.web import Web
+from trimtab.settings.yaml_tree import plain_scalar
+
+
+class Constraint(Section):
+    """A limit on the plant."""
+
+    expression: str
+    """A comparison with <=, >= or ==, or a chain such as 5 <= h2 <= 30."""
+    name: str = ""
+    backoff: NonNegative = 0.0
+    """How far to stay inside the limit, in the units of the expression."""
+
+
+class Choice(Section):
+    """A method or a control law by name. Its own settings class checks the other keys."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str
+
+
+class JournalSettings(Section):
+    """Where the record is kept."""
+
+    path: FilePath | None = None
+    """The default is the agent file's name with .db, beside it."""
+    keep_samples: Duration = 30 * 86400.0
+    """How long raw samples are kept. Decisions and writes are kept for ever."""
+
+
+class FixedParameter(Section):
+    """A value that replaces the model's."""
+
+    value: Number
+
+
+def _parameter(data: Any, info: Any) -> Any:
+    """A number is a value; text is a node; a block is whichever its keys say."""
+    if isinstance(data, str) and not isinstance(plain_scalar(data), str):
+        data = plain_scalar(data)
+    if not isinstance(data, dict):
+        is_node = isinstance(data, str) and not data[:1].isdigit()
+        data = {"node": data} if is_node else {"value": data}
+    kind = FixedParameter if "value" in data else LiveParameter
+    return kind.model_validate(data, context=info.context)
+
+
+Parameter = Annotated[
+    FixedParameter | LiveParameter,
+    BeforeValidator(
+        _parameter, json_schema_input_type=float | str | FixedParameter | LiveParameter
+    ),
+]
+ShortChoice = Annotated[Choice, shorthand("name", Choice, str)]
+
+
+class AgentFile(Section):
+    """What to optimize, on which server, and how."""
+
+    format: Format = FORMAT
+    name: str = ""
+    model: FilePath | None = None
+    """The model file. Without one, each setpoint needs "min" and "max"."""
+    minimize: str | None = None
+    maximize: str | None = None
+    constraints: tuple[Annotated[Constraint, shorthand("expression", Constraint, str)], ...] = ()
+    opcua: Opcua
+    mode: Literal["advisory", "closed_loop"] = "advisory"
+    """An advisory agent only recommends."""
+    setpoints: Annotated[
+        dict[Name, Annotated[Setpoint, shorthand("node", Setpoint, str)]], Field(min_length=1)
+    ]
+    measurements: Annotated[
+        dict[Name, Annotated[Measurement, shorthand("node", Measurement, str)]],
+        Field(min_length=1),
+    ]
+    parameters: dict[Name, Parameter] = Field(default_factory=dict)
+    handshake: Handshake = Handshake()
+    on_operator_change: Literal["continue", "pause"] = "continue"
+    """What to do when someone else changes a setpoint."""
+    on_stop: Literal["hold", "safe"] = "hold"
+    """Whether to leave the setpoints, or to take them to their "safe" values."""
+    schedule: Schedule
+    steady_state: SteadyState
+    method: ShortChoice = Choice(name="auto")
+    control: ShortChoice | None = None
+    """A law that acts on every sample, beneath the method."""
+    design: Design = Design()
+    journal: JournalSettings = JournalSettings()
+    web: Web = Web()
+
+    @cached_property
+    def live_parameters(self) -> dict[str, LiveParameter]:
+        return {n: p for n, p in self.parameters.items() if isinstance(p, LiveParameter)}
+
+    @cached_property
+    def channels(self) -> tuple[Channel, ...]:
+        """Everything that a sample reads: measurements, setpoints, live parameters, the rest."""
+        found = [
+            Channel("measurement", name, tag, ("measurements", name))
+            for name, tag in self.measurements.items()
+        ]
+        for name, setpoint in self.setpoints.items():
+            path = ("setpoints", name, "readback") if setpoint.readback else ("setpoints", name)
+            found.append(Channel("setpoint", name, setpoint.readback or setpoint, path))
+        for name, live in self.live_parameters.items():
+            found.append(Channel("parameter", name, live, ("parameters", name)))
+        roles: tuple[Role, ...] = ("operator_min", "operator_max")
+        for name, setpoint in self.setpoints.items():
+            for role in roles:
+                if limit := getattr(setpoint, role):
+                    found.append(Channel(role, name, limit, ("setpoints", name, role)))
+        for name in ("enable", "plant_heartbeat", "agent_heartbeat"):
+            if tag := getattr(self.handshake, name):
+                found.append(Channel("handshake", name, tag, ("handshake", name)))
+        return tuple(found)

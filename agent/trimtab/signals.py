@@ -1,0 +1,68 @@
+"""What passes between the loop and a plant, whether over OPC UA or in rehearsal."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from trimtab.arrays import Array
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One value per channel of the agent file, in engineering units and in channel order.
+
+    A channel that the server did not report as Good has NaN and its cause in ``faults``.
+    ``stamps`` holds the server's source timestamps in seconds, NaN where there is none. The
+    server's clock is never trusted: a stamp only shows whether a value has been renewed.
+    """
+
+    values: Array
+    faults: Mapping[int, str] = field(default_factory=dict)
+    stamps: Array | None = None
+
+
+@dataclass(frozen=True)
+class WriteStatus:
+    """What the server said of one write. Only reading back shows what the tag now holds."""
+
+    outcome: Literal["accepted", "refused", "unknown"]
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The values that a tag can hold: ``value = raw * scale + offset``, with raw of one type."""
+
+    kind: Literal["double", "float", "integer"] = "double"
+    scale: float = 1.0
+    offset: float = 0.0
+    raw_min: float = -math.inf
+    raw_max: float = math.inf
+
+    def to_raw(self, value: float) -> float:
+        """The raw number nearest to ``value`` that the tag's type holds."""
+        raw = min(max((value - self.offset) / self.scale, self.raw_min), self.raw_max)
+        if self.kind == "integer":
+            return float(round(raw))
+        return float(np.float32(raw)) if self.kind == "float" else raw
+
+    def from_raw(self, raw: float) -> float:
+        return raw * self.scale + self.offset
+
+    def step(self, value: float) -> float:
+        """The distance between neighbouring values of the tag, near ``value``."""
+        raw = abs(self.to_raw(value))
+        if self.kind == "integer":
+            return abs(self.scale)
+        spacing = float(np.spacing(np.float32(raw))) if self.kind == "float" else math.ulp(raw)
+        return max(spacing * abs(self.scale), math.ulp(value))
+
+    def nearest(self, value: float, lower: float, upper: float) -> float | None:
+        """The value nearest to ``value`` that the tag can hold within the limits, if any."""
+        step = self.step(value)
+        held = (self.from_raw(self.to_raw(value + k * step)) for k in (0, -1, 1, -2, 2))
+        inside = [candidate for candidate in held if lower <= candidate <= upper]
+        return min(inside, key=lambda candidate: abs(candidate - value), default=None)
