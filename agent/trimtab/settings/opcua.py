@@ -1,14 +1,102 @@
 """The ``opcua`` block of the agent file."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal, Self
 
-from trimtab.settings.fields import Section
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
-NodeAddress = str
+from trimtab.settings.addresses import parse_address, parse_endpoint
+from trimtab.settings.fields import Duration, FilePath, Section
+from trimtab.settings.secrets import Password
+
+
+def _address(text: str) -> str:
+    parse_address(text)
+    return text
+
+
+NodeAddress = Annotated[str, AfterValidator(_address)]
+Endpoint = Annotated[str, AfterValidator(parse_endpoint)]
+Policy = Literal["Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"]
+Mode = Literal["Sign", "SignAndEncrypt"]
+
+
+class Identity(Password):
+    """A certificate and its private key. The password, if any, unlocks the key."""
+
+    certificate: FilePath
+    private_key: FilePath
+
+
+class Security(Identity):
+    """A signed or encrypted channel to a server that is known by its certificate."""
+
+    policy: Policy
+    mode: Mode = "SignAndEncrypt"
+    server_certificate: FilePath | None = None
+    """The one certificate that the server may show."""
+    trust_folder: FilePath | None = None
+    """A folder of trusted certificates: servers' own, or their authorities'."""
+
+    @model_validator(mode="after")
+    def _knows_the_server(self) -> Self:
+        if (self.server_certificate is None) == (self.trust_folder is None):
+            raise ValueError('say whom to trust: give "server_certificate" or "trust_folder"')
+        return self
+
+
+class Login(Password):
+    """A user, known by name and password or by certificate."""
+
+    username: str | None = None
+    certificate: FilePath | None = None
+    private_key: FilePath | None = None
+    """The key of the user's certificate. The password, if any, unlocks it."""
+    allow_cleartext_password: bool = False
+    """Send the password even where others on the network could read it."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if bool(self.username) == bool(self.certificate or self.private_key):
+            raise ValueError('give either "username", or "certificate" and "private_key"')
+        if self.username and not self.has_password:
+            raise ValueError('"username" needs "password_env" or "password_file"')
+        if not self.username and not (self.certificate and self.private_key):
+            raise ValueError('give both "certificate" and "private_key"')
+        return self
+
+
+def _none_or_block(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return None
+    if not isinstance(value, dict | Security):
+        raise ValueError(
+            'expected "none", or a block with "policy", "certificate", "private_key" and '
+            '"trust_folder"; "trimtab certificate" makes the files and prints the block'
+        )
+    return value
 
 
 class Opcua(Section):
     """The server, and how to talk to it."""
 
-    endpoint: str
-    security: Literal["none"]
+    endpoint: Endpoint
+    security: Annotated[
+        Security | None,
+        BeforeValidator(_none_or_block, json_schema_input_type=Security | Literal["none"]),
+    ]
+    """Must be stated: "none", or a block."""
+    login: Login | None = None
+    """Left out, the agent logs in anonymously."""
+    timeout: Duration = 5.0
+    """How long to wait for an answer, on the wall clock."""
+
+    @model_validator(mode="after")
+    def _password_is_protected(self) -> Self:
+        # Encrypting it to a certificate that nobody has checked would protect nothing.
+        login = self.login
+        if not self.security and login and login.username and not login.allow_cleartext_password:
+            raise ValueError(
+                'with "security: none" the password could be read on the network; '
+                'add security, or set "allow_cleartext_password: true" under "login"'
+            )
+        return self

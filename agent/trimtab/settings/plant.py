@@ -1,16 +1,70 @@
 """The plant file: a model that the simulator treats as reality."""
 
-from typing import Annotated, Self
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from trimtab.settings.fields import Delay, Duration, Name, NonNegative, Number, Section, shorthand
+from trimtab.durations import parse_duration
+from trimtab.errors import suggest
+from trimtab.settings.fields import (
+    Delay,
+    Duration,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    shorthand,
+)
 from trimtab.settings.model import ModelFile
+from trimtab.settings.server import HANDSHAKE_TAGS, Server
+from trimtab.settings.yaml_tree import KeyPath
+
+DataFault = Literal["bad", "uncertain", "nan", "out_of_range", "spike", "frozen", "stale"]
+WriteFault = Literal[
+    "write_refused", "write_timeout", "write_partial", "write_reverted", "write_cut"
+]
+PlcFault = Literal[
+    "plc_stop", "enable_off", "heartbeat_stop", "offline", "restart", "stall", "namespace_shift",
+    "clock_skew", "no_timestamps",
+]  # fmt: skip
+Fault = Literal[DataFault, WriteFault, PlcFault]
+
+DATA_FAULTS: tuple[Fault, ...] = get_args(DataFault)
+WRITE_FAULTS: tuple[Fault, ...] = get_args(WriteFault)
+
+_NEEDS = {
+    "out_of_range": "value",
+    "spike": "value",
+    "clock_skew": "by",
+    "restart": "for",
+    "stall": "for",
+}
+
+
+def _signed_duration(value: Any) -> float:
+    text = str(value).strip()
+    return (-1 if text.startswith("-") else 1) * parse_duration(text.lstrip("+-"))
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 class Sensor(Section):
     noise: NonNegative = 0.0
     """The standard deviation of one sample."""
+
+
+class Wander(Section):
+    """A random drift about a parameter's value."""
+
+    sigma: Positive
+    """Its standard deviation."""
+    time: Duration
+    """Its correlation time."""
 
 
 class Event(Section):
@@ -21,13 +75,48 @@ class Event(Section):
     """New values of parameters."""
     over: Duration | None = None
     """Ramp to the new values over this time, instead of stepping."""
+    wander: dict[Name, Wander] = Field(default_factory=dict)
+    """Parameters that drift at random from now on."""
+    operator: dict[Name, float] = Field(default_factory=dict)
+    """Tags that an operator changes: setpoints, limits or enable."""
+    fault: Fault | None = None
+    duration: Duration | None = Field(default=None, alias="for")
+    """How long the fault lasts. Left out, it stays; a spike or a cut happens once."""
+    tags: Annotated[
+        tuple[Name, ...], BeforeValidator(_listed, json_schema_input_type=list[str] | str)
+    ] = ()
+    """The tags that the fault strikes. The default is every sensor, or every input."""
+    value: Number | None = None
+    """What an out_of_range tag reads, or what a spike adds."""
+    by: Annotated[float, BeforeValidator(_signed_duration, json_schema_input_type=str)] | None = (
+        None
+    )
+    """How far clock_skew sets the server's clock: 1h, or -1h."""
+    after: Delay = 0.0
+    """How long a write stands before write_reverted takes it back."""
     note: str = ""
     """What to call the event in logs."""
 
     @model_validator(mode="after")
-    def _does_something(self) -> Self:
-        if not self.set:
-            raise ValueError('an event needs "set"')
+    def _makes_sense(self) -> Self:
+        if not (self.set or self.wander or self.operator or self.fault):
+            raise ValueError('an event needs "set", "wander", "operator" or "fault"')
+        if self.over and not self.set:
+            raise ValueError('"over" ramps the parameters under "set"; a fault lasts "for" a time')
+        given = {"for" if key == "duration" else key for key in self.model_fields_set}
+        needed = _NEEDS.get(self.fault or "")
+        if needed and needed not in given:
+            raise ValueError(f'the fault {self.fault} needs "{needed}"')
+        applies = {
+            "for": self.fault not in (None, "namespace_shift"),
+            "tags": self.fault in DATA_FAULTS + WRITE_FAULTS,
+            "value": needed == "value",
+            "by": needed == "by",
+            "after": self.fault == "write_reverted",
+        }
+        if stray := [key for key in applies if key in given and not applies[key]]:
+            subject = f"the fault {self.fault}" if self.fault else 'an event without "fault"'
+            raise ValueError(f'"{stray[0]}" has no meaning for {subject}')
         return self
 
 
@@ -38,3 +127,73 @@ class PlantFile(ModelFile):
         default_factory=dict
     )
     events: tuple[Event, ...] = ()
+    server: Server = Server()
+
+    @cached_property
+    def tags(self) -> tuple[str, ...]:
+        """Every value that the PLC serves. An array is only another view of some of them."""
+        extra = (name for name, tag in self.server.tags.items() if tag.is_new and not tag.array)
+        names = (*self.inputs, *self.sensors, *self.parameters, *HANDSHAKE_TAGS, *extra)
+        return tuple(dict.fromkeys(names))
+
+    @cached_property
+    def settable_tags(self) -> tuple[str, ...]:
+        """The tags that hold whatever was last put in them."""
+        extra = (name for name, tag in self.server.tags.items() if tag.value is not None)
+        return (*self.inputs, "enable", "agent_heartbeat", *extra)
+
+
+Problem = tuple[KeyPath, str]
+
+
+def event_findings(spec: PlantFile) -> list[Problem]:
+    """Every name under ``events`` and ``server`` that does not fit the plant."""
+    found = list(_server_findings(spec))
+    for number, event in enumerate(spec.events):
+        found += [(("events", number, *path), text) for path, text in unknown_names(spec, event)]
+    return found
+
+
+def unknown_names(spec: PlantFile, event: Event) -> Iterator[Problem]:
+    for key in ("set", "wander"):
+        for name in getattr(event, key):
+            if name in spec.inputs:
+                yield (key, name), f'"{name}" is an input; change it under "operator"'
+            else:
+                yield from _among((key, name), name, spec.parameters, "parameter")
+    for name in event.operator:
+        yield from _among(("operator", name), name, spec.settable_tags, "writable tag")
+    writes = event.fault in WRITE_FAULTS
+    for number, name in enumerate(event.tags):
+        known = spec.settable_tags if writes else spec.tags
+        yield from _among(("tags", number), name, known, "writable tag" if writes else "tag")
+
+
+def _server_findings(spec: PlantFile) -> Iterator[Problem]:
+    server = spec.server
+    own = {*spec.inputs, *spec.sensors, *spec.parameters}
+    for block in ("inputs", "sensors", "parameters"):
+        for name in set(getattr(spec, block)).intersection(HANDSHAKE_TAGS):
+            yield (block, name), f'"{name}" is the name of a handshake tag; choose another'
+    for name in server.local_setpoints:
+        yield from _among(("server", "local_setpoints", name), name, spec.inputs, "input")
+    owners = {name: name for name in spec.tags if name not in server.tags}
+    for name, tag in server.tags.items():
+        path = ("server", "tags", name)
+        if tag.is_new and (name in own or name in HANDSHAKE_TAGS):
+            yield path, f'the plant already has a tag "{name}"; give the new one another name'
+        if not tag.is_new:
+            yield from _among(path, name, spec.tags, "tag")
+        if tag.follows:
+            yield from _among((*path, "follows"), tag.follows, spec.inputs, "input")
+        for number, element in enumerate(tag.array or ()):
+            yield from _among((*path, "array", number), element, spec.tags, "tag")
+        if len({server.type_of(element) for element in tag.array or ()}) > 1:
+            yield (*path, "array"), "the elements of an array must have the same type"
+        if (owner := owners.setdefault(tag.id or name, name)) != name:
+            yield path, f'"{tag.id or name}" is already the id of {owner}'
+
+
+def _among(path: KeyPath, name: str, known: Iterable[str], kind: str) -> Iterator[Problem]:
+    if name not in known:
+        yield path, f'the plant has no {kind} "{name}" {suggest(name, known)}'

@@ -1,0 +1,114 @@
+"""The ``server`` block of the plant file: how the simulated PLC shows the plant."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from trimtab.settings.fields import Count, Duration, FilePath, Name, Number, Range, Section
+from trimtab.settings.opcua import Identity, Policy
+from trimtab.settings.secrets import Password
+from trimtab.settings.tag_types import TagType
+
+HANDSHAKE_TAGS = ("enable", "plant_heartbeat", "agent_heartbeat")
+
+
+class ServedTag(Range):
+    """How a tag is served. ``value``, ``follows`` or ``array`` makes a new one."""
+
+    type: TagType | None = None
+    scale: Number = 1.0
+    offset: Number = 0.0
+    """The value in engineering units is raw * scale + offset."""
+    id: str | None = None
+    """The node's string identifier, if it is not the tag's name."""
+    read_only: bool = False
+    value: Number | None = None
+    """A writable tag that starts at this value, such as an operator's limit."""
+    follows: Name | None = None
+    """A read-back of that input: the setpoint in force."""
+    array: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    """An array whose elements are these tags."""
+
+    @field_validator("scale")
+    @classmethod
+    def _invertible(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("the scale cannot be zero")
+        return scale
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(source is not None for source in (self.value, self.follows, self.array)) > 1:
+            raise ValueError('give only one of "value", "follows" and "array"')
+        if self.array and self.model_fields_set & {"type", "scale", "offset"}:
+            raise ValueError("an array takes its type, scale and offset from its elements")
+        return self
+
+    @property
+    def is_new(self) -> bool:
+        return self.value is not None or bool(self.follows or self.array)
+
+
+class ServerSecurity(Identity):
+    """The secure channels that the simulator offers."""
+
+    trust_folder: FilePath
+    """The certificates of the clients that may connect, or of their authorities."""
+    policies: Annotated[tuple[Policy, ...], Field(min_length=1)] = (
+        "Basic256Sha256",
+        "Aes128_Sha256_RsaOaep",
+        "Aes256_Sha256_RsaPss",
+    )
+    modes: Annotated[tuple[Literal["None", "Sign", "SignAndEncrypt"], ...], Field(min_length=1)] = (
+        "Sign",
+        "SignAndEncrypt",
+    )
+
+
+class User(Password):
+    """Someone who may log in, by password or by certificate."""
+
+    certificate: FilePath | None = None
+    read_only: bool = False
+
+    @model_validator(mode="after")
+    def _has_proof(self) -> Self:
+        if not self.has_password and not self.certificate:
+            raise ValueError('a user needs "password_env", "password_file" or "certificate"')
+        return self
+
+
+class Server(Section):
+    """The PLC's tags, its side of the handshake, and the habits of its OPC UA server."""
+
+    tags: dict[Name, ServedTag] = Field(default_factory=dict)
+    heartbeat: Duration = 1.0
+    """The period of plant_heartbeat."""
+    watchdog: Duration | None = None
+    """Go back to the local setpoints when agent_heartbeat has stood still for this long."""
+    local_setpoints: dict[Name, Number] = Field(default_factory=dict)
+    """The default is each input's initial value."""
+    timestamped_writes: Literal["refuse", "accept"] = "refuse"
+    index_ranges: Literal["honour", "ignore", "refuse"] = "honour"
+    """What a request for one element of an array gets. "ignore" takes it for the whole array."""
+    max_nodes_per_request: Count | None = None
+    max_sessions: Count | None = None
+    """With a limit, a session whose client died keeps its place until it times out."""
+    session_timeout: Duration = 600.0
+    """The longest that a client is granted, on the wall clock."""
+    channel_lifetime: Duration = 3600.0
+    """The longest that a client is granted, on the wall clock."""
+    advertised_host: str | None = None
+    """The host name in the server's list of endpoints, in place of the one that was dialled."""
+    security: ServerSecurity | None = None
+    users: dict[str, User] = Field(default_factory=dict)
+    anonymous: bool | None = None
+    """Whether anyone may log in. The default is true only when there are no users."""
+
+    def type_of(self, name: str) -> TagType:
+        tag = self.tags.get(name)
+        if tag and tag.array:
+            name, tag = tag.array[0], self.tags.get(tag.array[0])
+        if tag and tag.type:
+            return tag.type
+        return "Boolean" if name == "enable" else "Int32" if name in HANDSHAKE_TAGS else "Double"

@@ -1,0 +1,79 @@
+"""A fault while it lasts, and what it does to the values that are read."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from trimtab.durations import format_duration
+from trimtab.settings.plant import DATA_FAULTS, Event, PlantFile
+
+BAD = "BadSensorFailure"
+UNCERTAIN = "UncertainSensorNotAccurate"
+
+
+@dataclass
+class Sample:
+    """Every tag at one instant, in engineering units. Only exceptions have a status or stamp."""
+
+    values: dict[str, float]
+    status: dict[str, str] = field(default_factory=dict)
+    stamps: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class ActiveFault:
+    """An event's fault from its start on. ``held`` is what its tags read at the start."""
+
+    event: Event
+    start: float
+    tags: tuple[str, ...]
+    held: Mapping[str, float]
+
+    def distort(self, sample: Sample) -> None:
+        kind = self.event.fault
+        for name in self.tags:
+            if kind in ("bad", "uncertain"):
+                sample.status[name] = BAD if kind == "bad" else UNCERTAIN
+            elif kind == "nan":
+                sample.values[name] = math.nan
+            elif kind == "out_of_range":
+                sample.values[name] = self.event.value or 0.0
+            elif kind == "spike":
+                sample.values[name] += self.event.value or 0.0
+            elif kind in ("frozen", "stale", "plc_stop", "heartbeat_stop"):
+                sample.values[name] = self.held[name]
+                if kind == "stale":
+                    sample.stamps[name] = self.start
+            elif kind == "enable_off":
+                sample.values[name] = 0.0
+
+
+def struck_tags(event: Event, spec: PlantFile) -> tuple[str, ...]:
+    """The tags that the event's fault acts on."""
+    if event.tags:
+        return event.tags
+    if event.fault in DATA_FAULTS:
+        return tuple(spec.sensors)
+    if event.fault == "plc_stop":
+        return tuple(name for name in spec.tags if name not in spec.settable_tags)
+    if event.fault == "enable_off":
+        return ("enable",)
+    if event.fault == "heartbeat_stop":
+        return ("plant_heartbeat",)
+    inputs = tuple(spec.inputs)
+    return inputs[1:] if event.fault == "write_partial" else inputs
+
+
+def describe(event: Event) -> str:
+    """The event as a line of a shift log."""
+    parts = [f"{name} goes to {value:g}" for name, value in event.set.items()]
+    if event.over:
+        parts[-1] += f" over {format_duration(event.over)}"
+    parts += [f"{name} starts to wander" for name in event.wander]
+    parts += [f"an operator sets {name} to {value:g}" for name, value in event.operator.items()]
+    if event.fault:
+        where = f" on {', '.join(event.tags)}" if event.tags else ""
+        lasting = f" for {format_duration(event.duration)}" if event.duration else ""
+        parts.append(f"fault {event.fault}{where}{lasting}")
+    what = "; ".join(parts)
+    return f"{event.note} ({what})" if event.note else what
