@@ -74,6 +74,18 @@ class Document:
         if finding not in self.findings:
             self.findings.append(finding)
 
+    def override(self, path: tuple[str, ...], value: Any) -> None:
+        """Replaces a value, as a command-line flag does. A finding about it has no line."""
+        block = self.data
+        for key in path[:-1]:
+            if not isinstance(block.get(key), dict):
+                block[key] = {}
+            block = block[key]
+        block[path[-1]] = value
+        self._lines[path] = 0
+        for inner in [known for known in self._lines if known[: len(path)] == path != known]:
+            del self._lines[inner]
+
     def section(self, *path: str) -> dict[str, Any]:
         """The raw mapping at ``path``; empty if it is missing or malformed."""
         value = self._at(path)

@@ -89,9 +89,7 @@ class Handshake(Section):
     """How long the plant's heartbeat may stand still. The default is three of its beats."""
 
 
-Role = Literal[
-    "measurement", "setpoint", "parameter", "operator_min", "operator_max", "handshake"
-]
+Role = Literal["measurement", "setpoint", "parameter", "operator_min", "operator_max", "handshake"]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Laws that act on every sample, beneath the steady-state method."""

@@ -1,0 +1,63 @@
+"""What every control law is: settings, a state that can be stored, and one step a sample."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from trimtab.arrays import Array, Stored
+from trimtab.methods.base import Proposal, Situation
+from trimtab.model.problem import Problem
+from trimtab.settings.agent import AgentFile
+from trimtab.settings.fields import Section
+
+
+@dataclass(frozen=True)
+class Reading(Situation):
+    """One good sample. ``inputs`` are the setpoints as read back, so a law cannot wind up."""
+
+    measurements: Array
+
+
+@dataclass(frozen=True)
+class Action:
+    """The next setpoints, which still pass the guard."""
+
+    inputs: Array
+    news: str | None = None
+    """A sentence for the shift log when something changed, such as the active region."""
+
+
+class ControlOptions(Section):
+    """The ``control`` block. Each law adds its own keys."""
+
+    name: str
+
+
+Options = TypeVar("Options", bound=ControlOptions)
+State = TypeVar("State", bound=Stored)
+
+
+class ControlLaw(ABC, Generic[Options, State]):
+    """A law runs only in closed loop, while the data are good and the handshake allows writing.
+
+    The constructor does the design, and raises `OptionError` when that fails. Every other call
+    runs between two samples, so it must be quick.
+    """
+
+    options_type: ClassVar[type[Any]]
+    state_type: ClassVar[type[Any]]
+
+    def __init__(self, problem: Problem, options: Options, settings: AgentFile) -> None:
+        self.problem, self.options, self.settings = problem, options, settings
+
+    @abstractmethod
+    def engage(self, earlier: State | None, reading: Reading) -> State:
+        """Takes over without a bump: at the start, after a restart, and after every suspension."""
+
+    @abstractmethod
+    def retarget(self, state: State, proposal: Proposal, reading: Reading) -> State:
+        """Takes new targets from the method. The proposal's inputs are not written directly."""
+
+    @abstractmethod
+    def step(self, state: State, reading: Reading) -> tuple[State, Action]:
+        """Acts on one sample. Samples may be late or missing. On SolveError the agent holds."""

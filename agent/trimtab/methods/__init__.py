@@ -1,0 +1,1 @@
+"""Steady-state optimizers, one family a file."""

@@ -1,0 +1,1 @@
+"""Expressions to a symbolic model: steady states, exact derivatives, optimization."""

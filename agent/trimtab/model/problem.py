@@ -1,0 +1,207 @@
+"""The optimization problem: a model, what is measured, a cost and limits.
+
+The *quantities* q are the cost (always minimized) in row 0, then each limit's g. They are computed
+from the measurements y wherever they can be, and from the model's states elsewhere. A *gap* is the
+plant's y minus the model's; adding one corrects everything that depends on that measurement.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from trimtab.arrays import Array, as_array
+from trimtab.errors import SolveError
+from trimtab.model.compiled import CASADI, Compiled, column
+from trimtab.model.expressions import parse_expression
+from trimtab.model.limits import Limit
+from trimtab.model.steady_state import SteadyPoint, SteadyStates
+from trimtab.model.symbolic import Model
+
+_SCALING_POINTS = 48
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The problem at one steady state. ``y`` includes the gap, which derivatives hold constant.
+
+    For a gap that varies with the inputs, the gradient is ``dq_du + dq_dy @ dgap_du``.
+    """
+
+    point: SteadyPoint
+    gap: Array
+    y: Array
+    dy_du: Array
+    q: Array
+    dq_du: Array
+    dq_dy: Array
+
+
+class Problem:
+    """Everything is in engineering units; `span` and `scales` bring it to order one."""
+
+    def __init__(
+        self,
+        model: Model,
+        objective: str,
+        *,
+        maximize: bool = False,
+        limits: Sequence[Limit] = (),
+        noise: Mapping[str, float | None] | None = None,
+        max_move: Mapping[str, float | None] | None = None,
+    ) -> None:
+        """``noise`` names the measurements, each with its sigma or None."""
+        noise, max_move = noise or {}, max_move or {}
+        self.model, self.steady = model, SteadyStates(model)
+        self.objective, self.sign = objective, -1.0 if maximize else 1.0
+        self.limits = tuple(limits)
+        self.equality = np.array([limit.equality for limit in limits], dtype=np.bool_)
+        self.inputs, self.parameters = model.inputs, model.parameters
+        self.lower, self.upper, self.span = model.u_min, model.u_max, model.u_max - model.u_min
+        self.max_move = as_array([max_move.get(name) or np.inf for name in self.inputs])
+        self.measurements = tuple(noise)
+        self.noise = as_array([np.nan if sigma is None else sigma for sigma in noise.values()])
+        self.modelled = np.array([name in model.symbols for name in noise], dtype=np.bool_)
+        """False for a measurement that the model lacks. The model's value for it is zero."""
+
+        self.y = ca.SX.sym("y", len(noise))
+        self.y_model = column([model.symbols.get(name, 0) for name in noise])
+        variables = (*model.states, *model.inputs, *model.parameters)
+        known = {name: model.symbols[name] for name in variables}
+        self.symbols = model.define(known | {name: self.y[k] for k, name in enumerate(noise)})
+        """Every name as a CasADi expression of x, u, p and y, using y wherever it can."""
+        cost = self.sign * CASADI.build(parse_expression(objective), self.symbols)
+        self.q = column([cost, *(limit.build(self.symbols) for limit in limits)])
+        self._outputs = self._compile(self.y_model, model.x, model.u)
+        self._quantities = self._compile(self.q, model.x, model.u, self.y)
+
+    def _compile(self, vector: Any, *variables: Any) -> Compiled:
+        arguments = [self.model.x, self.model.u, self.model.p, self.y]
+        return Compiled(arguments, vector, *(ca.jacobian(vector, v) for v in variables))
+
+    def unmeasured(self, row: int) -> list[str]:
+        """The model states that quantity ``row`` needs because no measurement covers them."""
+        columns = ca.jacobian_sparsity(self.q[row], self.model.x).get_col()
+        return [self.model.states[k] for k in columns]
+
+    def predict(
+        self, u: Array, p: Array, gap: Array | None = None, near: Prediction | None = None
+    ) -> Prediction:
+        """The model at ``u`` and ``p``, corrected by ``gap``. Raises SolveError where it fails."""
+        point = self.steady.solve(u, p, near.point if near else None)
+        gap = np.zeros(len(self.measurements)) if gap is None else gap
+        prediction = self.at(point, gap)
+        if not np.isfinite(prediction.dq_du).all():
+            # A square root at a bound has a value but no slope. Just inside, it has both.
+            inside = u + 1e-9 * ((self.lower + self.upper) / 2 - u + 0.1 * self.span)
+            prediction = self.at(self.steady.solve(inside, p, point), gap)
+        if not (np.isfinite(prediction.q).all() and np.isfinite(prediction.dq_du).all()):
+            raise SolveError(f"the cost or a limit is undefined at {self.describe(u)}")
+        return prediction
+
+    def observe(self, u: Array, p: Array, y: Array, near: Prediction | None = None) -> Prediction:
+        """The plant, given its measurements: ``q`` is its cost and limits, ``gap`` the mismatch."""
+        point = self.steady.solve(u, p, near.point if near else None)
+        gap = y - self._outputs.nonzeros(point.x, u, p, y)[0]
+        return self.predict(u, p, gap, self.at(point, gap))
+
+    def at(self, point: SteadyPoint, gap: Array) -> Prediction:
+        """As `predict`, for a steady state in hand. Undefined values come back as NaN."""
+        y, y_x, y_u = self._outputs(point.x, point.u, point.p, gap)
+        y = y + gap
+        q, q_x, q_u, q_y = self._quantities(point.x, point.u, point.p, y)
+        with np.errstate(invalid="ignore", over="ignore"):
+            dy_du = y_u + y_x @ point.dx_du
+            return Prediction(point, gap, y, dy_du, q, q_u + q_x @ point.dx_du + q_y @ dy_du, q_y)
+
+    def quantities(self, u: Array, p: Array, y: Array, x: Array | None = None) -> Array:
+        """q from measurements, with no solve. Without ``x``, what needs a state is NaN."""
+        x = np.full(len(self.model.states), np.nan) if x is None else x
+        return self._quantities.nonzeros(x, u, p, y)[0]
+
+    def by_parameters(self, prediction: Prediction) -> tuple[Array, Array]:
+        """dy/dp and dq/dp at steady state."""
+        point = prediction.point
+        _, by_x, by_p = self._by_parameters(point.x, point.u, point.p, prediction.gap)
+        total = by_p + by_x @ self.steady.by_parameters(point)
+        return total[: len(self.measurements)], total[len(self.measurements) :]
+
+    @cached_property
+    def _corrected(self) -> Any:
+        """y and q stacked, with the symbol y standing for the gap."""
+        return ca.vertcat(self.y_model, ca.substitute(self.q, self.y, self.y_model + self.y))
+
+    @cached_property
+    def _by_parameters(self) -> Compiled:
+        return self._compile(self._corrected, self.model.x, self.model.p)
+
+    def hessian(self, prediction: Prediction, weights: Array, of_y: Array | None = None) -> Array:
+        """The exact Hessian of ``weights @ q + of_y @ y`` over the inputs, then the parameters."""
+        point, inputs = prediction.point, len(self.inputs)
+        of_y = np.zeros(len(self.measurements)) if of_y is None else of_y
+        known = (point.x, point.u, point.p, prediction.gap, np.append(of_y, weights))
+        adjoint = np.zeros(len(point.x))
+        if point.x.size:
+            gradient = self._lagrangian.nonzeros(*known, adjoint)[0]
+            adjoint = -gradient @ point.solve(np.eye(len(point.x)))
+        by_states = np.hstack([point.dx_du, self.steady.by_parameters(point)])
+        chain = np.vstack([by_states, np.eye(inputs + len(point.p))])
+        return chain.T @ self._lagrangian(*known, adjoint)[1] @ chain
+
+    @cached_property
+    def _lagrangian(self) -> Compiled:
+        model = self.model
+        weights = ca.SX.sym("w", self._corrected.numel())
+        adjoint = ca.SX.sym("a", len(model.states))
+        weighted = ca.dot(weights, self._corrected)
+        variables = ca.vertcat(model.x, model.u, model.p)
+        hessian = ca.hessian(weighted + ca.dot(adjoint, model.f), variables)[0]
+        arguments = [model.x, model.u, model.p, self.y, weights, adjoint]
+        return Compiled(arguments, ca.gradient(weighted, model.x), hessian)
+
+    @cached_property
+    def survey(self) -> tuple[Prediction, ...]:
+        """The nominal model at points spread over the box, leaving out those where it fails."""
+        found, gap = [], np.zeros(len(self.measurements))
+        levels = (np.arange(_SCALING_POINTS) + 0.5) / _SCALING_POINTS
+        hypercube = np.random.default_rng(0).permuted(
+            np.tile(levels, (len(self.inputs), 1)), axis=1
+        )
+        for share in hypercube.T:
+            try:
+                point = self.steady.solve(self.lower + share * self.span, self.model.p_nominal)
+            except SolveError:
+                continue
+            found.append(self.at(point, gap))
+        return tuple(found)
+
+    @cached_property
+    def scales(self) -> Array:
+        """The spread of each quantity over the box, in the nominal model."""
+        return _spread([prediction.q for prediction in self.survey], 1 + len(self.limits))
+
+    @cached_property
+    def y_scales(self) -> Array:
+        """The spread of each measurement over the box, in the nominal model."""
+        return _spread([prediction.y for prediction in self.survey], len(self.measurements))
+
+    def describe(self, u: Array) -> str:
+        """Inputs for a sentence: ``u1 = 6 V, u2 = 6.2 V``."""
+        return ", ".join(
+            f"{name} = {value:.5g} {self.model.spec.unit_of(name)}".rstrip()
+            for name, value in zip(self.inputs, u, strict=True)
+        )
+
+
+def _spread(rows: list[Array], size: int) -> Array:
+    """Standard deviations, capped by the quartiles so that a pole in a corner does not set them."""
+    spreads = np.ones(size)
+    for k, values in enumerate(as_array(rows).reshape(len(rows), size).T):
+        if (values := values[np.isfinite(values)]).size:
+            level, quartiles = np.abs(values).max(), np.ptp(np.percentile(values, [25, 75]))
+            spread = min(values.std(), 1.5 * quartiles or np.inf)
+            spreads[k] = spread if spread > 1e-12 * level else level or 1.0
+    return spreads

@@ -1,0 +1,78 @@
+"""A model file as symbolic equations. The optimizer, the simulator and the design tools share it."""
+
+from collections.abc import Mapping
+from graphlib import TopologicalSorter
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from trimtab.arrays import as_array
+from trimtab.durations import SECONDS
+from trimtab.model.compiled import CASADI, column
+from trimtab.model.expressions import Algebra, Node, names_in, parse_equation, parse_expression
+from trimtab.settings.model import ModelFile, State
+
+
+def _guess(state: State) -> float:
+    if state.initial is not None:
+        return state.initial
+    if state.min is not None and state.max is not None:
+        return (state.min + state.max) / 2
+    if state.min is not None:
+        return state.min + 1
+    # One rather than zero, where logarithms, roots and products of states are singular.
+    return 1.0 if state.max is None else state.max - 1
+
+
+class Model:
+    """The equations ``M dx/dt = f(x, u, p)``, with time in seconds.
+
+    ``x``, ``u`` and ``p`` are CasADi vectors of the states, inputs and parameters in the file's
+    order, and ``symbols`` holds the expression for every name. Row i of ``f`` is the rate of state
+    i where ``differential[i]``; the other rows are the algebraic equations.
+    """
+
+    def __init__(self, spec: ModelFile) -> None:
+        self.spec = spec
+        self.states = tuple(spec.states)
+        self.inputs = tuple(spec.inputs)
+        self.parameters = tuple(spec.parameters)
+        trees = {name: parse_expression(text) for name, text in spec.define.items()}
+        order = TopologicalSorter({name: names_in(tree) for name, tree in trees.items()})
+        self.definitions = {name: trees[name] for name in order.static_order() if name in trees}
+        equations = [parse_equation(text) for text in spec.equations]
+        rates = {equation.state: equation.rate for equation in equations}
+        algebraic = (equation.rate for equation in equations if equation.state is None)
+        self.equations: tuple[Node, ...] = tuple(
+            rates.get(state) or next(algebraic) for state in self.states
+        )
+        self.differential = np.array([state in rates for state in self.states], dtype=np.bool_)
+
+        groups = (self.states, self.inputs, self.parameters)
+        variables = {name: ca.SX.sym(name) for group in groups for name in group}
+        self.x, self.u, self.p = (column([variables[name] for name in group]) for group in groups)
+        self.symbols = self.define(variables)
+        self.f = column(
+            [
+                CASADI.build(equation, self.symbols) / (SECONDS[spec.time_unit] if rate else 1)
+                for equation, rate in zip(self.equations, self.differential, strict=True)
+            ]
+        )
+
+        inputs, states = spec.inputs.values(), spec.states.values()
+        self.u_min = as_array([entry.min for entry in inputs])
+        self.u_max = as_array([entry.max for entry in inputs])
+        self.u_initial = as_array([entry.start for entry in inputs])
+        self.p_nominal = as_array(list(spec.parameters.values()))
+        self.x_min = as_array([-np.inf if s.min is None else s.min for s in states])
+        self.x_max = as_array([np.inf if s.max is None else s.max for s in states])
+        self.x_guess = np.clip(as_array([_guess(s) for s in states]), self.x_min, self.x_max)
+
+    def define(self, known: Mapping[str, Any], algebra: Algebra = CASADI) -> dict[str, Any]:
+        """``known`` with every definition added. A name that is already known is left as it is."""
+        values = dict(known)
+        for name, tree in self.definitions.items():
+            if name not in values:
+                values[name] = algebra.build(tree, values)
+        return values

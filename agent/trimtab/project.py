@@ -1,0 +1,197 @@
+"""Loading an agent file with its model, or a plant file, and reporting all that is wrong."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from trimtab.control.base import ControlLaw, ControlOptions
+from trimtab.errors import Finding, InputError, SolveError, suggest
+from trimtab.methods.base import Method, MethodOptions, OptionError
+from trimtab.model.agent_checks import check_agent
+from trimtab.model.checks import check_model
+from trimtab.model.limits import limits_of
+from trimtab.model.problem import Problem
+from trimtab.model.symbolic import Model
+from trimtab.registry import CONTROL_LAWS, METHODS, law_type, method_type
+from trimtab.settings.agent import AgentFile, FixedParameter
+from trimtab.settings.document import Document, Source
+from trimtab.settings.model import Input, ModelFile
+from trimtab.settings.plant import PlantFile
+
+
+@dataclass(frozen=True)
+class Project:
+    """An agent file and its model, checked. ``model`` has the agent's bounds and parameters."""
+
+    settings: AgentFile
+    model: ModelFile
+    method_options: MethodOptions
+    control_options: ControlOptions | None
+    source: Source
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the settings cross to another process, which compiles the model for itself."""
+        return Project, tuple(getattr(self, field.name) for field in fields(self))
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or self.model.name or Path(self.source.file).stem
+
+    @property
+    def journal_path(self) -> Path:
+        return self.settings.journal.path or Path(self.source.file).with_suffix(".db")
+
+    @cached_property
+    def problem(self) -> Problem:
+        settings = self.settings
+        return Problem(
+            Model(self.model),
+            settings.minimize or settings.maximize or "",
+            maximize=settings.minimize is None,
+            limits=limits_of(settings.constraints),
+            noise={name: entry.noise for name, entry in settings.measurements.items()},
+            max_move={name: entry.max_move for name, entry in settings.setpoints.items()},
+        )
+
+    @cached_property
+    def method(self) -> Method[Any, Any]:
+        options = self.method_options
+        return self._build("method", lambda: method_type(options.name)(self.problem, options))
+
+    @cached_property
+    def law(self) -> ControlLaw[Any, Any] | None:
+        if (options := self.control_options) is None:
+            return None
+        kind = law_type(options.name)
+        return self._build("control", lambda: kind(self.problem, options, self.settings))
+
+    def _build(self, block: str, build: Callable[[], Any]) -> Any:
+        try:
+            return build()
+        except OptionError as error:
+            raise InputError(self.source.finding((block, *error.path), str(error))) from None
+        except SolveError as error:
+            raise InputError(self.source.finding((block,), str(error))) from None
+
+    def unit_of(self, name: str) -> str:
+        entry = self.settings.measurements.get(name) or self.settings.setpoints.get(name)
+        return (entry.unit if entry else "") or self.model.unit_of(name)
+
+    @cached_property
+    def fingerprints(self) -> dict[str, str]:
+        """A digest of each part that learned state depends on. Layout and comments do not count."""
+        model, settings = self.model, self.settings
+        tags = {**settings.measurements, **settings.setpoints}
+        parts = {
+            "model": [
+                [(name, entry.min, entry.max) for name, entry in model.inputs.items()],
+                [list(model.parameters.items()), list(model.states), model.time_unit],
+                [sorted(model.define.items()), model.equations],
+            ],
+            "problem": [
+                [settings.minimize, settings.maximize],
+                [constraint.expression for constraint in settings.constraints],
+                [(name, tag.node, tag.index, tag.scale, tag.offset) for name, tag in tags.items()],
+            ],
+            "method": [self.method_options.name, settings.control and settings.control.name],
+        }
+        return {
+            name: hashlib.sha256("".join(json.dumps(part).split()).encode()).hexdigest()[:16]
+            for name, part in parts.items()
+        }
+
+
+def load_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Project:
+    """Reads and checks an agent file. ``overrides`` replace its keys, as in "opcua.endpoint"."""
+    agent = Document(Path(path))
+    for key, value in (overrides or {}).items():
+        agent.override(tuple(key.split(".")), value)
+    settings = agent.validate(AgentFile)
+    method = _options(agent, "method", METHODS, method_type, "auto")
+    control = _options(agent, "control", CONTROL_LAWS, law_type, None)
+    spec, model_findings = _check_with_model(agent)
+    if settings is None or agent.findings or model_findings:
+        raise InputError(*_in_order(agent.findings), *_in_order(model_findings))
+    project = Project(settings, _effective_model(spec, settings), method, control, agent.source)
+    try:
+        _ = project.problem.steady.anchor
+    except SolveError as error:
+        raise InputError(Finding(str(error), str(settings.model), place="equations")) from None
+    _ = project.method
+    return project
+
+
+def load_plant(path: str | Path) -> PlantFile:
+    """Reads and checks a plant file."""
+    document = Document(Path(path))
+    spec = document.validate(PlantFile)
+    check_model(document)
+    if spec is None or document.findings:
+        raise InputError(*_in_order(document.findings))
+    return spec
+
+
+def _in_order(findings: list[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: finding.line or 0)
+
+
+def _options(
+    agent: Document,
+    block: str,
+    known: Mapping[str, str],
+    kind: Callable[[str], Any],
+    default: str | None,
+) -> Any:
+    choice = agent.data.get(block) or default
+    if isinstance(choice, str):
+        choice = agent.data[block] = {"name": choice}
+    if not isinstance(choice, dict) or not isinstance(name := choice.get("name"), str):
+        return None
+    if name not in known:
+        agent.report(
+            (block, "name"), f'unknown {block} "{name}" {suggest(name, known, "there are")}'
+        )
+        return None
+    return agent.validate(kind(name).options_type, (block,))
+
+
+def _check_with_model(agent: Document) -> tuple[ModelFile | None, list[Finding]]:
+    name = agent.data.get("model")
+    if name is None:
+        check_agent(agent, None)
+    if not isinstance(name, str):
+        return None, []
+    path = agent.path.parent / Path(name.strip().replace("\\", "/")).expanduser()
+    try:
+        model = Document(path)
+    except InputError as error:
+        if error.findings[0].line:
+            return None, list(error.findings)
+        agent.report(("model",), str(error))
+        return None, []
+    # A plant file will do as a model: it is the perfect one.
+    spec = model.validate(PlantFile if "sensors" in model.data else ModelFile)
+    check_model(model)
+    check_agent(agent, model)
+    return spec, model.findings
+
+
+def _effective_model(spec: ModelFile | None, settings: AgentFile) -> ModelFile:
+    inputs = {}
+    for name in spec.inputs if spec else settings.setpoints:
+        setpoint = settings.setpoints[name]
+        entry = spec.inputs[name].model_dump() if spec else {}
+        entry |= setpoint.model_dump(include={"min", "max", "unit"}, exclude_defaults=True)
+        if entry.get("initial") is not None:
+            entry["initial"] = min(max(entry["initial"], entry["min"]), entry["max"])
+        inputs[name] = Input(**entry)
+    parameters = dict(spec.parameters) if spec else {}
+    for name, given in settings.parameters.items():
+        value = given.value if isinstance(given, FixedParameter) else given.initial
+        parameters[name] = parameters.get(name, 1.0) if value is None else value
+    base = spec or ModelFile(inputs=inputs)
+    return base.model_copy(update={"inputs": inputs, "parameters": parameters})
