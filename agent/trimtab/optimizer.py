@@ -43,8 +43,7 @@ class Optimizer:
         method: str | Mapping[str, Any] | None = None,
         state: str | None = None,
     ) -> None:
-        choice = dict(method) if isinstance(method, Mapping) else method
-        self._project = load_project(agent, {"method": choice} if choice else None)
+        self._project = load_project(agent, method=method)
         self._guard = Guard(self._project.problem, closed_loop=False)
         self._parameters = dict(self._project.model.parameters)
         self._recommendation: Recommendation | None = None

@@ -20,7 +20,7 @@ from trimtab.registry import CONTROL_LAWS, METHODS, law_type, method_type
 from trimtab.settings.agent import AgentFile, FixedParameter
 from trimtab.settings.document import Document, Source
 from trimtab.settings.model import Input, ModelFile
-from trimtab.settings.plant import PlantFile
+from trimtab.settings.plant import PlantFile, event_findings
 
 
 @dataclass(frozen=True)
@@ -105,18 +105,28 @@ class Project:
         }
 
 
-def load_project(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Project:
-    """Reads and checks an agent file. ``overrides`` replace its keys, as in "opcua.endpoint"."""
+def load_project(
+    path: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    method: str | Mapping[str, Any] | None = None,
+) -> Project:
+    """Reads and checks an agent file. ``overrides`` replace its keys, as in "opcua.endpoint".
+
+    ``method`` replaces the file's, but naming the file's own method keeps its options.
+    """
     agent = Document(Path(path))
+    if method and method != agent.section("method").get("name"):
+        agent.override(("method",), method if isinstance(method, str) else dict(method))
     for key, value in (overrides or {}).items():
         agent.override(tuple(key.split(".")), value)
     settings = agent.validate(AgentFile)
-    method = _options(agent, "method", METHODS, method_type, "auto")
+    options = _options(agent, "method", METHODS, method_type, "auto")
     control = _options(agent, "control", CONTROL_LAWS, law_type, None)
     spec, model_findings = _check_with_model(agent)
     if settings is None or agent.findings or model_findings:
         raise InputError(*_in_order(agent.findings), *_in_order(model_findings))
-    project = Project(settings, _effective_model(spec, settings), method, control, agent.source)
+    project = Project(settings, _effective_model(spec, settings), options, control, agent.source)
     try:
         _ = project.problem.steady.anchor
     except SolveError as error:
@@ -130,6 +140,8 @@ def load_plant(path: str | Path) -> PlantFile:
     document = Document(Path(path))
     spec = document.validate(PlantFile)
     check_model(document)
+    for place, message in event_findings(spec) if spec else ():
+        document.report(place, message)
     if spec is None or document.findings:
         raise InputError(*_in_order(document.findings))
     return spec

@@ -1,0 +1,141 @@
+"""``trimtab rehearse``."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from trimtab.cli.output import AgentPath, JsonFlag, console, errors, print_json, progress, table
+from trimtab.durations import format_duration
+from trimtab.errors import Finding, InputError
+from trimtab.loop.description import describe_run
+from trimtab.narration import Narrator
+from trimtab.project import Project, load_plant
+from trimtab.settings.plant import PlantFile
+from trimtab_sim.rehearsal import Rehearsal, load_for_rehearsal, rehearse_project
+
+
+def command(
+    agent: AgentPath,
+    plant: Annotated[Path, typer.Option(metavar="PLANT.yaml", help="The plant to run on.")],
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Instead of the file's method. Repeat it to compare."),
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="How many noise seeds, from 0.")] = 1,
+    cycles: Annotated[int, typer.Option(min=1, help="Steady states in each run.")] = 25,
+    instant: Annotated[
+        bool, typer.Option("--instant", help="Skip the dynamics: one noisy sample a cycle.")
+    ] = False,
+    jobs: Annotated[int, typer.Option(min=0, help="Parallel seeds; 0 is one a core.")] = 0,
+    log: Annotated[bool, typer.Option("--log", help="Show the first seed's shift log.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a report.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the agent on a simulated plant in virtual time, and score it against the true optimum."""
+    projects, spec = _load(agent, plant, method)
+    with progress() as bar:
+        task = bar.add_task("Rehearsing", total=seeds * len(projects))
+        results = [
+            rehearse_project(
+                project, spec, range(seeds), cycles, instant, jobs, lambda _: bar.advance(task)
+            )
+            for project in projects
+        ]
+    if report:
+        from trimtab.web.rehearsal_report import write_rehearsal_report
+
+        documents = [_document(result) for result in results]
+        write_rehearsal_report(report, describe_run(projects[0], 0.0, 1.0), documents)
+    if as_json:
+        documents = [_document(result) for result in results]
+        print_json(documents[0] | ({"methods": documents} if len(results) > 1 else {}))
+    else:
+        _show(projects, results, log)
+    stalled = [(result, run) for result in results for run in result.runs if run.stalled]
+    for result, run in stalled:
+        where = f"{result.method}, seed {run.seed}, after {len(run.points)} cycles"
+        errors.print(f"Gave up ({where}): {run.stalled}", soft_wrap=True)
+    if stalled:
+        raise typer.Exit(1)
+
+
+def _load(agent: Path, plant: Path, methods: list[str] | None) -> tuple[list[Project], PlantFile]:
+    """Reports what is wrong with all the files together."""
+    findings: list[Finding] = []
+    projects = []
+    for name in list(dict.fromkeys(methods)) if methods else [None]:
+        try:
+            projects.append(load_for_rehearsal(agent, name))
+        except InputError as error:
+            findings += error.findings
+    try:
+        spec = load_plant(plant)
+    except InputError as error:
+        findings += error.findings
+    if findings:
+        raise InputError(*dict.fromkeys(findings))
+    return projects, spec
+
+
+def _document(result: Rehearsal) -> dict[str, Any]:
+    return {
+        "method": result.method,
+        "summed_loss": result.summed_loss,
+        "final_loss": result.final_loss,
+        "share_over": result.share_over,
+        "runs": [
+            {"seed": run.seed, "stalled": run.stalled, "points": [asdict(p) for p in run.points]}
+            for run in result.runs
+        ],
+    }
+
+
+def _figure(value: float | None, style: str) -> str:
+    return "-" if value is None or math.isnan(value) else format(value, style)
+
+
+def _show(projects: list[Project], results: list[Rehearsal], log: bool) -> None:
+    for project, result in zip(projects, results, strict=True):
+        if log:
+            narrator = Narrator(describe_run(project, 0.0, 1.0))
+            for record in result.runs[0].records:
+                if line := narrator.line(record):
+                    when = format_duration(getattr(record, "time", 0.0))
+                    console.print(f"{when:>8}  {line[1]}", soft_wrap=True)
+        elif len(results) == 1:
+            _show_points(project, result)
+    summary = table("method", "seeds", "summed loss", "final loss", "points over a limit")
+    for result in results:
+        figures = (
+            (result.summed_loss, ".2f"),
+            (result.final_loss, ".2%"),
+            (result.share_over, ".1%"),
+        )
+        summary.add_row(result.method, str(len(result.runs)), *(_figure(*f) for f in figures))
+    console.print(summary)
+    if math.isnan(results[0].summed_loss):
+        console.print("No losses: the plant file lacks a variable of the objective or a limit.")
+    else:
+        console.print("A loss is the gap to the plant's true optimum, as a share of the start's.")
+
+
+def _show_points(project: Project, result: Rehearsal) -> None:
+    names = project.problem.inputs
+    headers = ("cycle", "time", *names, "objective", "optimum", "loss", "then")
+    points = table(*headers, title=f"{project.name}, seed {result.runs[0].seed}")
+    for cycle, point in enumerate(result.runs[0].points, start=1):
+        points.add_row(
+            str(cycle),
+            format_duration(point.time),
+            *(f"{point.inputs[name]:.4g}" for name in names),
+            _figure(point.objective, ".5g"),
+            _figure(point.optimum, ".5g"),
+            _figure(point.loss, ".1%") + (" over" if point.over else ""),
+            point.kind,
+        )
+    console.print(points)

@@ -1,0 +1,77 @@
+"""``trimtab run``."""
+
+import asyncio
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trimtab.cli.output import AgentPath
+from trimtab.cli.shift_log import ShiftLog
+from trimtab.cli.stopping import stopped_by_signals
+from trimtab.errors import Finding, InputError
+from trimtab.journal.writer import Journal
+from trimtab.loop.events import Command
+from trimtab.project import Project, load_project
+from trimtab.service.agent import Agent
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+def command(
+    agent: AgentPath,
+    speed: Annotated[
+        float,
+        typer.Option(envvar="TRIMTAB_SPEED", help="Plant seconds in one wall-clock second."),
+    ] = 1.0,
+    cycles: Annotated[int | None, typer.Option(min=1, help="Stop after so many cycles.")] = None,
+    journal: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", envvar="TRIMTAB_JOURNAL", help="Instead of AGENT.db."),
+    ] = None,
+    endpoint: Annotated[
+        str | None,
+        typer.Option(metavar="URL", envvar="TRIMTAB_ENDPOINT", help="Instead of the file's."),
+    ] = None,
+    web_host: Annotated[
+        str | None, typer.Option(envvar="TRIMTAB_WEB_HOST", help="Where the page listens.")
+    ] = None,
+    web_port: Annotated[
+        int | None, typer.Option(envvar="TRIMTAB_WEB_PORT", help="The page's port.")
+    ] = None,
+    log_format: Annotated[
+        LogFormat, typer.Option(envvar="TRIMTAB_LOG_FORMAT", help="How to print the shift log.")
+    ] = LogFormat.TEXT,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Lift a pause that the journal remembers.")
+    ] = False,
+) -> None:
+    """Run the agent against an OPC UA server, until it is stopped."""
+    if not 0 < speed < math.inf:
+        raise InputError(Finding(f"must be a positive number, not {speed:g}", place="--speed"))
+    flags = {"opcua.endpoint": endpoint, "web.host": web_host, "web.port": web_port}
+    project = load_project(agent, {key: flag for key, flag in flags.items() if flag is not None})
+    _ = project.law
+    with Journal(journal or project.journal_path) as opened, ShiftLog(log_format == "json") as log:
+        asyncio.run(_serve(project, opened, log, speed, cycles, resume))
+
+
+async def _serve(
+    project: Project,
+    journal: Journal,
+    log: ShiftLog,
+    speed: float,
+    cycles: int | None,
+    resume: bool,
+) -> None:
+    agent = Agent(project, journal, speed=speed, cycles=cycles, observer=log)
+    with stopped_by_signals(agent.stop):
+        log.begin(agent.handle.run, str(journal.path))
+        if resume:
+            agent.handle.submit(Command("resume", origin="the command line"))
+        await agent.run()

@@ -1,0 +1,1 @@
+"""The SQLite record of everything that the agent saw, decided and wrote."""

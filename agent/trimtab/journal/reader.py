@@ -1,0 +1,108 @@
+"""Reading a journal, also while an agent writes to it."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from trimtab.errors import Finding, InputError
+from trimtab.journal.schema import TABLES, Row, from_row, refusal, version_of
+from trimtab.records import Checkpoint, Intent, Run, Sample, Status
+
+
+class JournalReader:
+    """Never changes the journal. Use it as a context manager, in one thread."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        if not path.is_file():
+            raise InputError(Finding("there is no such journal", str(path)))
+        # A journal with no write-ahead log beside it is at rest, and may be in a read-only folder.
+        at_rest = not Path(f"{path}-wal").exists() and not Path(f"{path}.lock").exists()
+        with self._readable():
+            uri = f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' if at_rest else ''}"
+            self._connection = sqlite3.connect(uri, uri=True)
+        self._connection.row_factory = sqlite3.Row
+        try:
+            with self._readable():
+                self.version = version_of(self._connection, path)
+        except InputError:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    @contextmanager
+    def _readable(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, ValidationError, ValueError) as error:
+            cause = str(error).splitlines()[0]
+            raise refusal(self.path, f"the journal is damaged or unreadable ({cause})") from None
+
+    def query(self, sql: str, *parameters: Any) -> Iterator[sqlite3.Row]:
+        """The rows of a query. A journal that was never written to has none."""
+        if self.version:
+            with self._readable():
+                yield from self._connection.execute(sql, parameters)
+
+    def verify(self) -> None:
+        for (verdict,) in self.query("PRAGMA quick_check(1)"):
+            if verdict != "ok":
+                raise refusal(self.path, f"the journal is damaged ({' '.join(verdict.split())})")
+
+    def runs(self) -> dict[int, Run]:
+        rows = self.query("SELECT id, description FROM runs ORDER BY id")
+        with self._readable():
+            return {row[0]: Run.model_validate_json(row[1]) for row in rows}
+
+    def records(self, kind: type[Row], since: float = -np.inf, last: int = -1) -> list[Row]:
+        """The records of a kind from ``since`` on, oldest first; at most the ``last`` so many."""
+        sql = f"SELECT * FROM {TABLES[kind]} WHERE time >= ? ORDER BY id DESC LIMIT ?"
+        with self._readable():
+            return [from_row(kind, row) for row in self.query(sql, since, last)][::-1]
+
+    def samples(self, since: float = -np.inf) -> Iterator[tuple[int, Sample]]:
+        """Each sample with the id of its run, whose signals say what the values are."""
+        sql = "SELECT run, time, channels FROM samples WHERE time >= ? ORDER BY time"
+        for run, time, channels in self.query(sql, since):
+            yield run, Sample(time, np.frombuffer(channels, dtype="<f8"))
+
+    def _latest(self, kind: type[Row]) -> tuple[Row, float] | None:
+        for wall, value in self.query(
+            "SELECT wall, value FROM latest WHERE name = ?", kind.__name__
+        ):
+            with self._readable():
+                return kind.model_validate_json(value), wall
+        return None
+
+    def checkpoint(self) -> Checkpoint | None:
+        latest = self._latest(Checkpoint)
+        return latest[0] if latest else None
+
+    def status(self) -> tuple[Status, float] | None:
+        """The last status that the agent stored, and the wall-clock time at which it did."""
+        return self._latest(Status)
+
+    def last_write(self) -> tuple[int, Intent | None]:
+        """The number of the last write, and its intent if it was never read back."""
+        for intent in self.records(Intent, last=1):
+            closed = list(self.query("SELECT 1 FROM outcomes WHERE number = ?", intent.number))
+            return intent.number, None if closed else intent
+        return 0, None
+
+    def last_time(self) -> float:
+        tables = ("runs", "samples", "decisions", "intents", "notices")
+        times = (row[0] for table in tables for row in self.query(f"SELECT max(time) FROM {table}"))
+        return max((time for time in times if time is not None), default=0.0)

@@ -1,0 +1,115 @@
+"""What goes into the loop and what comes out. Every time is on the plant's clock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from trimtab.loop.solving import Request, Result
+from trimtab.records import Checkpoint, Intent, Level, Notice, Record
+from trimtab.signals import Encoding, Readings, WriteStatus
+
+HEARTBEAT = "handshake.agent_heartbeat"
+"""The key of the agent's heartbeat among encodings and writes. No setpoint can have this name."""
+
+
+@dataclass(frozen=True)
+class Connected:
+    time: float
+    encodings: Mapping[str, Encoding]
+
+
+@dataclass(frozen=True)
+class Disconnected:
+    time: float
+    cause: str
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Fresh readings. ``calendar`` is the date that a cron schedule goes by.
+
+    A ``glance`` is a look between two samples, to act on a result or to keep up the handshake. It
+    is neither recorded nor tested for steady state.
+    """
+
+    time: float
+    calendar: float
+    readings: Readings
+    glance: bool = False
+
+
+@dataclass(frozen=True)
+class Solved:
+    time: float
+    result: Result
+
+
+@dataclass(frozen=True)
+class Written:
+    """The server's answer to an intent; or, all "refused", why it was never sent."""
+
+    time: float
+    statuses: Mapping[str, WriteStatus]
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The journal has failed for ``cause`` or, with None, works again."""
+
+    time: float
+    cause: str | None
+
+
+@dataclass(frozen=True)
+class Command:
+    """What an operator asks for. To ``apply`` names the decision that was on show."""
+
+    action: Literal["pause", "resume", "apply"]
+    decision: int | None = None
+    origin: str = "the page"
+
+
+@dataclass(frozen=True)
+class Commanded:
+    """Follows a fresh `Sampled` at once, so that it is judged on the present readings."""
+
+    time: float
+    command: Command
+
+
+@dataclass(frozen=True)
+class Stopping:
+    time: float
+
+
+Event = Connected | Disconnected | Sampled | Solved | Written | Recording | Commanded | Stopping
+
+
+@dataclass(frozen=True)
+class Reply:
+    accepted: bool
+    text: str
+
+
+@dataclass
+class Output:
+    """What the driver must do, in this order. ``write`` waits until ``records`` are on disk."""
+
+    time: float = 0.0
+    records: list[Record] = field(default_factory=list)
+    write: Intent | None = None
+    beat: float | None = None
+    solve: Request | None = None
+    reply: Reply | None = None
+
+    def notice(self, level: Level, topic: str, text: str) -> None:
+        self.records.append(Notice(time=self.time, level=level, topic=topic, text=text))
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What the journal knows of earlier runs. An ``open_intent`` was never read back."""
+
+    checkpoint: Checkpoint | None = None
+    open_intent: Intent | None = None
+    last_write: int = 0

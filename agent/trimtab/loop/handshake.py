@@ -1,0 +1,155 @@
+"""Who is in charge: the enable tag, the plant's heartbeat, and the agent's own."""
+
+import math
+import statistics
+from collections import deque
+
+from trimtab.loop.conditions import Condition
+from trimtab.settings.agent import AgentFile
+from trimtab.signals import Encoding
+
+BEAT_PERIOD = 1.0
+"""The longest time between two looks at the handshake, in wall-clock seconds."""
+
+# In wall-clock seconds, since they cover network and scheduling delays.
+_LEAST_TIMEOUT = 1.0
+_FIRST_BEAT = 10.0
+_LISTEN = 2.5 * BEAT_PERIOD
+_AFTER_RIVAL = 10.0
+
+_DISABLED = "The plant has not enabled the optimizer."
+_ENABLED = "The plant has enabled the optimizer."
+_STOPPED = Condition("The plant's heartbeat has stopped.", "The plant's heartbeat is back.")
+_RIVAL = "Another agent is writing the heartbeat, so this one writes nothing."
+
+
+class PlantHeartbeat:
+    """Alive while its value keeps changing. The time-out is learned from its own rhythm."""
+
+    def __init__(self, timeout: float | None, speed: float) -> None:
+        self._timeout, self._speed = timeout, speed
+        self._gaps: deque[float] = deque(maxlen=9)
+        self.reset(0.0)
+
+    def reset(self, time: float) -> None:
+        self._value, self._since, self._looked = math.nan, time, time
+        self.beat_at = -math.inf
+
+    def stopped(self, time: float, value: float) -> bool:
+        looked, self._looked = self._looked, time
+        if not math.isnan(value):
+            if value != self._value and not math.isnan(self._value):
+                if self.beat_at > -math.inf and time > self.beat_at:
+                    self._gaps.append(time - self.beat_at)
+                self._since = self.beat_at = time
+            self._value = value
+        usual = 3 * statistics.median(self._gaps) if self._gaps else _FIRST_BEAT * self._speed
+        timeout = self._timeout or max(usual, _LEAST_TIMEOUT * self._speed)
+        # It takes two looks to see a change, however far apart they are.
+        return time - self._since > timeout and (looked > self._since or bool(self._gaps))
+
+
+class AgentHeartbeat:
+    """Counts up, after listening long enough to know that nobody else does.
+
+    Zero is nobody's beat: a PLC starts with it, and may clear the tag.
+    """
+
+    def __init__(self, speed: float, seed: int) -> None:
+        self._speed = speed
+        # Two agents that start together must neither count nor wait in step.
+        self._count, self._jitter = seed, 1 + seed % 97 / 200
+        self._mine: deque[float] = deque(maxlen=3)
+        self._encoding = Encoding()
+        self._seen, self._quiet_at = math.nan, math.inf
+        self.mine = self.rival = False
+
+    def reset(self, encoding: Encoding) -> None:
+        self._encoding, self._seen, self._quiet_at = encoding, math.nan, math.inf
+        self.mine = False
+
+    def look(self, time: float, value: float) -> None:
+        seen = self._seen
+        if math.isnan(value):
+            return
+        self._seen = value
+        boolean = self._encoding.raw_max <= 1
+        if self.mine and (value in self._mine or value == 0):
+            return
+        if math.isnan(seen) and value in self._mine and not boolean:
+            self.mine = True  # nobody wrote it while the connection was down
+        elif self.mine or math.isnan(seen):
+            self.mine, self._quiet_at = False, time + _LISTEN * self._jitter * self._speed
+        elif value != seen and (value or boolean) and (boolean or value not in self._mine):
+            self.rival, self._quiet_at = True, time + _AFTER_RIVAL * self._jitter * self._speed
+        elif time >= self._quiet_at:
+            self.mine, self.rival = True, False
+
+    def beat(self) -> float | None:
+        if not self.mine:
+            return None
+        self._count += 1
+        top = int(min(self._encoding.raw_max, 30_000))
+        raw = self._count % 2 if top <= 1 else 1 + self._count % top
+        self._mine.append(self._encoding.from_raw(raw))
+        return self._mine[-1]
+
+
+class Handshake:
+    """Each tag is optional. An advisory agent watches them, but leaves its heartbeat alone."""
+
+    def __init__(self, settings: AgentFile, speed: float, seed: int) -> None:
+        tags = settings.handshake
+        self._closed_loop = settings.mode == "closed_loop"
+        self._index = {c.name: k for k, c in enumerate(settings.channels) if c.role == "handshake"}
+        self._plant = PlantHeartbeat(tags.timeout, speed) if tags.plant_heartbeat else None
+        self._agent = AgentHeartbeat(speed, seed) if tags.agent_heartbeat else None
+        self._enabled, self._switched_off = True, False
+        self.switched_on = False
+        """Whether the last look saw enable go from false to true."""
+
+    def reset(self, time: float, heartbeat: Encoding | None) -> None:
+        if self._plant:
+            self._plant.reset(time)
+        if self._agent:
+            self._agent.reset(heartbeat or Encoding())
+
+    def look(self, time: float, values: list[float]) -> dict[str, Condition]:
+        """The conditions that the handshake raises. Unreadable values are NaN."""
+        found, index = {}, self._index
+        if "enable" in index:
+            enable = values[index["enable"]]
+            self._enabled = enable != 0 and not math.isnan(enable)
+            self.switched_on = self._enabled and self._switched_off
+            self._switched_off = enable == 0 or (self._switched_off and not self._enabled)
+            if enable == 0:
+                found["enable"] = Condition(_DISABLED, _ENABLED, "info", self._closed_loop)
+            elif not self._enabled:
+                text = "The enable tag cannot be read."
+                found["enable"] = Condition(text, _ENABLED, suspends=self._closed_loop)
+        if self._plant and self._plant.stopped(time, values[index["plant_heartbeat"]]):
+            found["plant_heartbeat"] = _STOPPED
+        if self._agent:
+            beat = values[index["agent_heartbeat"]]
+            self._agent.look(time, beat)
+            if self._closed_loop and self._agent.rival:
+                found["agent_heartbeat"] = Condition(_RIVAL, "The other agent has stopped.")
+            elif self._closed_loop and math.isnan(beat):
+                text = "The agent's heartbeat tag cannot be read."
+                found["agent_heartbeat"] = Condition(text, "The heartbeat tag can be read again.")
+        return found
+
+    def objection(self, since: float = -math.inf) -> str | None:
+        """Why no setpoint may be written, unless the plant's heart has beaten ``since`` then."""
+        if not self._enabled:
+            return "the plant has not enabled the optimizer"
+        if self._agent and not self._agent.mine:
+            return (
+                "another agent is in charge" if self._agent.rival else "listening for other agents"
+            )
+        if self._plant and (self._plant.beat_at == -math.inf or self._plant.beat_at < since):
+            return "waiting for the plant's heartbeat"
+        return None
+
+    def beat(self) -> float | None:
+        return self._agent.beat() if self._agent and self._closed_loop else None

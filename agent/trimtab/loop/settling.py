@@ -1,0 +1,117 @@
+"""Waiting for steady state, and the alarms of a plant that will not settle."""
+
+from collections import deque
+from typing import Protocol
+
+import numpy as np
+
+from trimtab import records
+from trimtab.arrays import Array
+from trimtab.durations import format_duration
+from trimtab.loop.conditions import Condition, Conditions
+from trimtab.loop.events import Output
+from trimtab.methods.base import Situation
+from trimtab.model.nlp import violations
+from trimtab.model.problem import Problem
+from trimtab.settings.steady import SteadyState
+from trimtab.steady.watch import Verdict
+
+_DEFAULT_TIMEOUT_WINDOWS = 20
+_VIOLATED_WINDOWS = 2
+
+
+class Detector(Protocol):
+    def restart(self, time: float, wait: bool = True) -> None: ...
+
+    def add(self, time: float, values: Array) -> Verdict | None: ...
+
+
+def timeout_of(settings: SteadyState) -> float:
+    return settings.timeout or settings.min_wait + _DEFAULT_TIMEOUT_WINDOWS * settings.window
+
+
+class Settling:
+    def __init__(
+        self, problem: Problem, settings: SteadyState, detector: Detector, conditions: Conditions
+    ) -> None:
+        self._problem, self._detector, self._conditions = problem, detector, conditions
+        self._window, self._timeout = settings.window, timeout_of(settings)
+        self._trail: deque[tuple[float, Array]] = deque()
+        self._violated_since = np.full(len(problem.limits), np.inf)
+        self.verdict: Verdict | None = None
+        self.since = 0.0
+        """When the present wait began."""
+
+    def restart(self, time: float, wait: bool = True) -> None:
+        self._detector.restart(time, wait)
+        self._trail.clear()
+        self.verdict, self.since = None, time
+
+    def add(self, out: Output, now: Situation, measurements: Array) -> None:
+        self._trail.append((now.time, now.inputs))
+        while self._trail[0][0] < now.time - self._window:
+            self._trail.popleft()
+        if verdict := self._detector.add(now.time, measurements):
+            self.verdict = verdict
+            self._check_limits(out, now, verdict)
+            if verdict.steady:
+                self.since = now.time
+                self._conditions.set(out, "settling", None)
+        if now.time - self.since > self._timeout and not self._conditions.get("settling"):
+            self._time_out(out)
+
+    def mean_inputs(self) -> Array:
+        """The setpoints over the window, which a control law keeps moving."""
+        last = self._trail[-1][1]
+        mean: Array = last + np.mean([inputs - last for _, inputs in self._trail], axis=0)
+        return mean
+
+    def record(self, out: Output, verdict: Verdict) -> None:
+        names = self._problem.measurements
+        out.records.append(
+            records.Verdict(
+                time=verdict.end,
+                start=verdict.start,
+                steady=verdict.steady,
+                unsettled=verdict.unsettled,
+                means=dict(zip(names, verdict.mean.tolist(), strict=True)),
+                errors=dict(zip(names, verdict.error.tolist(), strict=True)),
+            )
+        )
+
+    def _time_out(self, out: Output) -> None:
+        cause = "Too few samples arrived to fill a window"
+        if self.verdict:
+            self.record(out, self.verdict)
+            cause = f"{', '.join(self.verdict.unsettled[:5])} did not settle"
+        text = f"{cause} in {format_duration(self._timeout)}; holding until the plant is steady."
+        condition = Condition(text, "The plant has settled.", suspends=False)
+        self._conditions.set(out, "settling", condition)
+
+    def _check_limits(self, out: Output, now: Situation, verdict: Verdict) -> None:
+        """A steady plant's violations are the method's to mend. An unsteady one's need a person."""
+        problem = self._problem
+        if not problem.limits:
+            return
+        doubt = 3 * np.nan_to_num(verdict.error)
+        either_way = [
+            violations(problem.quantities(now.inputs, now.parameters, y)[1:], problem.equality)
+            for y in (verdict.mean - doubt, verdict.mean + doubt)
+        ]
+        backoffs = [limit.backoff for limit in problem.limits]
+        violated = np.minimum(*either_way) - backoffs > 0.01 * problem.scales[1:]
+        violated &= not verdict.steady
+        self._violated_since = np.where(
+            violated, np.minimum(self._violated_since, now.time), np.inf
+        )
+        lasting = now.time - self._violated_since >= _VIOLATED_WINDOWS * self._window
+        found = {
+            limit.name: Condition(
+                f"The limit {limit.name} stays violated, and the plant is not settling.",
+                f"The limit {limit.name} holds again, or the plant has settled.",
+                suspends=False,
+            )
+            for limit, lasts in zip(problem.limits, lasting, strict=True)
+            if lasts
+        }
+        self._conditions.update(out, "limits", found)

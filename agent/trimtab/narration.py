@@ -1,0 +1,64 @@
+"""Records as lines of a shift log."""
+
+from trimtab.records import Decision, Intent, Level, Notice, Outcome, Record, Run, Values
+
+_VERBS = {
+    "moved": "Moving",
+    "recommended": "Recommending",
+    "retargeted": "New targets:",
+}
+
+
+class Narrator:
+    """Gives a line for each record that a person would want to read."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._units = {signal.name: signal.unit for signal in run.signals}
+        self._name = run.objective if run.objective.isidentifier() else "objective"
+        self._name = "cost" if self._name == "objective" and not run.maximize else self._name
+
+    def line(self, record: Record) -> tuple[Level, str] | None:
+        if isinstance(record, Notice):
+            return record.level, record.text
+        if isinstance(record, Decision):
+            return "warning" if record.action == "refused" else "info", self.decision(record)
+        if isinstance(record, Intent) and record.source in ("operator", "stop"):
+            why = "to stop safely" if record.source == "stop" else "as the operator asked"
+            return "info", f"Moving {self._moves(record.before, record.values)} {why}."
+        if isinstance(record, Outcome) and (record.detail or not record.confirmed):
+            took = "took effect" if record.confirmed else "did not take full effect"
+            detail = f" ({record.detail})" if record.detail else ""
+            found = ", ".join(f"{n} = {self._amount(n, v)}" for n, v in record.found.items())
+            return "warning", f"Write {record.number} {took}{detail}: the plant has {found}."
+        return None
+
+    def decision(self, decision: Decision) -> str:
+        unit = f" {self._run.objective_unit}".rstrip()
+        head = f"Cycle {decision.cycle}"
+        if decision.cycle is None:
+            now = ", ".join(f"{n} = {self._amount(n, v)}" for n, v in decision.parameters.items())
+            head = f"Now {now}"
+        elif decision.objective is not None:
+            head += f", {self._name} {decision.objective:.5g}{unit}"
+        moves = self._moves(decision.inputs, decision.proposed)
+        acts = moves and decision.action in _VERBS
+        parts = [f"{head}.", f"{_VERBS[decision.action]} {moves}." if acts else "No move."]
+        parts += [decision.reason, decision.note]
+        if acts and decision.expected_gain is not None:
+            doubt = f" +/- {decision.gain_uncertainty:.2g}" if decision.gain_uncertainty else ""
+            parts.append(f"Expected gain {decision.expected_gain:.3g}{doubt}{unit}.")
+        if decision.shadow_prices:
+            prices = (f"{n} (price {p:.3g})" for n, p in decision.shadow_prices.items())
+            parts.append(f"Active: {', '.join(prices)}.")
+        return " ".join(part for part in parts if part)
+
+    def _amount(self, name: str, value: float) -> str:
+        return f"{value:.5g} {self._units.get(name, '')}".rstrip()
+
+    def _moves(self, before: Values, after: Values) -> str:
+        return ", ".join(
+            f"{name} {before[name]:.5g} -> {self._amount(name, value)}"
+            for name, value in after.items()
+            if value != before[name]
+        )

@@ -1,0 +1,152 @@
+"""What the agent records. The loop makes these, the journal keeps them, and pages show them.
+
+Times are on the plant's clock, in seconds since 1970. It starts at the wall clock's time and then
+follows the monotonic clock, so it never runs backwards; in a sped-up run it runs fast.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from trimtab.arrays import Array, Stored
+
+Values = dict[str, float]
+Level = Literal["info", "warning", "alarm"]
+Action = Literal["moved", "recommended", "retargeted", "held", "dropped", "refused"]
+WriteSource = Literal["method", "ramp", "control", "operator", "stop"]
+Phase = Literal[
+    "connecting", "suspended", "paused", "settling", "steady", "solving", "moving", "stopped"
+]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One value for each channel of the run; NaN where the server's status was not Good."""
+
+    time: float
+    values: Array
+
+
+class Verdict(Stored):
+    """A steady window that led to a decision, or the window in which a wait timed out."""
+
+    time: float
+    start: float
+    steady: bool
+    unsettled: tuple[str, ...] = ()
+    means: Values
+    errors: Values
+
+
+class Decision(Stored):
+    """What the method proposed, why, and what came of it.
+
+    A reaction to a changed parameter is no cycle, and has no measurements and no objective.
+    """
+
+    time: float
+    number: int
+    cycle: int | None
+    inputs: Values
+    parameters: Values
+    measurements: Values
+    objective: float | None
+    objective_error: float | None
+    kind: str
+    reason: str
+    proposed: Values
+    expected_gain: float | None
+    gain_uncertainty: float | None
+    shadow_prices: Values
+    action: Action
+    note: str = ""
+
+
+class Intent(Stored):
+    """A write that is about to go out. It is on disk before it does."""
+
+    time: float
+    number: int
+    source: WriteSource
+    decision: int | None
+    before: Values
+    values: Values
+
+
+class Outcome(Stored):
+    """What reading back showed of the intent with the same number."""
+
+    time: float
+    number: int
+    confirmed: bool
+    found: Values
+    detail: str = ""
+
+
+class Notice(Stored):
+    """A line for the shift log: a condition that came or went, or what an operator did."""
+
+    time: float
+    level: Level
+    topic: str
+    text: str
+
+
+class Checkpoint(Stored):
+    """All that a restart needs. Each replaces the one before."""
+
+    fingerprints: dict[str, str]
+    method_state: str | None = None
+    law_state: str | None = None
+    cycle: int = 0
+    decision: int = 0
+    decided_at: float | None = None
+    paused: str | None = None
+
+
+Record = Sample | Verdict | Decision | Intent | Outcome | Notice | Checkpoint
+
+
+class Status(Stored):
+    """The present state of the agent."""
+
+    time: float
+    phase: Phase
+    sentence: str
+    mode: Literal["advisory", "closed_loop"]
+    connected: bool
+    alarms: tuple[str, ...]
+    cycle: int
+    next_move: float | None
+    """When the schedule next allows a move; None if it does now."""
+    recommendation: int | None
+    """The number of the decision that an operator could apply now."""
+    inputs: Values
+    measurements: Values
+
+
+class Signal(Stored):
+    """One channel of a run. ``lower`` and ``upper`` are its bounds or its constant limits."""
+
+    role: str
+    name: str
+    unit: str = ""
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Run(Stored):
+    """One start of the agent, with what is needed to read its records without its files."""
+
+    time: float
+    name: str
+    version: str
+    method: str
+    control: str | None
+    mode: str
+    speed: float
+    sample_period: float
+    objective: str
+    objective_unit: str
+    maximize: bool
+    limits: tuple[str, ...]
+    signals: tuple[Signal, ...]

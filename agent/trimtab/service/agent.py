@@ -1,0 +1,239 @@
+"""The live agent: carries events from the clock, the server and the solver to the loop, and back."""
+
+import asyncio
+import math
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+
+from trimtab.errors import InputError
+from trimtab.journal.writer import Journal
+from trimtab.link.client import Link, LinkDown
+from trimtab.loop import events
+from trimtab.loop.description import describe_run
+from trimtab.loop.events import HEARTBEAT, Command, Event, Memory, Output, Reply
+from trimtab.loop.handshake import BEAT_PERIOD
+from trimtab.loop.machine import Loop
+from trimtab.loop.solving import Request
+from trimtab.loop.status import status_of
+from trimtab.project import Project
+from trimtab.records import Intent, Outcome, Record, Sample
+from trimtab.service.clock import PlantClock
+from trimtab.service.handle import Handle
+from trimtab.service.recorder import Recorder
+from trimtab.service.worker import Worker
+from trimtab.signals import WriteStatus
+
+# All in wall-clock seconds.
+_FRESH = 1.5
+"""Readings that took longer to arrive are dropped, and a write that took longer to record is."""
+_STOP_GRACE = 2.5
+_READ_BACK = 0.05
+_RETRY_FIRST, _RETRY_MOST = 0.25, 8.0
+_STATUS_SHOWN, _STATUS_STORED = 0.2, 2.0
+
+
+class Agent:
+    """``observer`` sees every record but the samples, and must not block."""
+
+    def __init__(
+        self,
+        project: Project,
+        journal: Journal,
+        *,
+        speed: float = 1.0,
+        cycles: int | None = None,
+        observer: Callable[[Record], None] = lambda record: None,
+    ) -> None:
+        self._journal, self._cycles, self._observer = journal, cycles or math.inf, observer
+        memory = Memory(journal.checkpoint, journal.open_intent, journal.last_write)
+        self._loop = Loop(project, memory, speed=speed, seed=secrets.randbelow(30_000))
+        self.clock = PlantClock(speed, journal.last_time)
+        self._link = Link(project.settings, project.source)
+        self._period = project.settings.schedule.sample
+        self._events = asyncio.get_running_loop()
+        self._wake, self._stop = asyncio.Event(), asyncio.Event()
+        self._inbox: deque[Callable[[float], Event]] = deque()
+        self._commands: deque[tuple[Command, Future[Reply]]] = deque()
+        self._requests: asyncio.Queue[Request] = asyncio.Queue()
+        self._next_sample = self._shown_at = self._stored_at = 0.0
+        self._retry = _RETRY_FIRST
+        now = self.clock.now()
+        run = describe_run(project, now, speed)
+        self.handle = Handle(project, run, journal.path, status_of(self._loop, now), self._submit)
+
+    def stop(self) -> None:
+        """Finishes the write in hand and ends `run`. Safe in a signal handler or another thread."""
+        self._events.call_soon_threadsafe(self._stop.set)
+        self._post(events.Stopping)
+
+    def _post(self, event: Callable[[float], Event]) -> None:
+        self._inbox.append(event)
+        self._events.call_soon_threadsafe(self._wake.set)
+
+    def _submit(self, command: Command) -> Future[Reply]:
+        reply: Future[Reply] = Future()
+        self._commands.append((command, reply))
+        self._events.call_soon_threadsafe(self._wake.set)
+        return reply
+
+    async def run(self) -> None:
+        project = self.handle.project
+        self._journal.store([self.handle.run])
+        worker = Worker(project)
+        self._recorder = Recorder(
+            self._journal,
+            project.settings.journal.keep_samples,
+            lambda cause: self._post(lambda now: events.Recording(now, cause)),
+        )
+        jobs = (self._drive(), self._solve(worker), self._stop_in_time())
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            await self._link.close()
+            worker.close()
+            out = self._loop.handle(events.Stopping(self.clock.now()))
+            out.notice("info", "stop", "Stopped.")
+            self._record(out)
+            self._recorder.close(timeout=1.0)
+
+    async def _stop_in_time(self) -> None:
+        """Cuts short a stop that a silent server is holding up."""
+        await self._stop.wait()
+        await asyncio.sleep(_STOP_GRACE if self._loop.connected else 0)
+
+    async def _solve(self, worker: Worker) -> None:
+        await worker.warm_up()
+        while True:
+            request = await self._requests.get()
+            started = time.monotonic()
+            result = await worker.solve(request)
+            self.handle.solve_seconds.append(time.monotonic() - started)
+            self.handle.counts["failed_solves"] += result.failed
+            self._post(lambda now, result=result: events.Solved(now, result))  # type: ignore[misc]
+
+    async def _drive(self) -> None:
+        loop = self._loop
+        while True:
+            self._wake.clear()
+            self.handle.turned_at = time.monotonic()
+            while self._inbox:
+                await self._handle(self._inbox.popleft()(self.clock.now()))
+            fresh = await self._look() if loop.connected else await self._connect()
+            await self._obey(fresh)
+            if loop.cycles >= self._cycles and not (loop.ramp or self._stop.is_set()):
+                self.stop()
+            if loop.finished or (loop.stopping and not loop.connected):
+                return
+            await self._rest()
+
+    async def _rest(self) -> None:
+        if self._loop.connected:
+            busy = self._loop.mover.open or self._loop.stopping
+            delay = min(
+                self.clock.seconds_until(self._next_sample), _READ_BACK if busy else BEAT_PERIOD
+            )
+        else:
+            delay, self._retry = self._retry, min(2 * self._retry, _RETRY_MOST)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(max(delay, 0)):
+                await self._wake.wait()
+
+    async def _connect(self) -> bool:
+        try:
+            encodings = await self._link.connect()
+        except (LinkDown, InputError) as error:
+            # A file that never fitted the server is bad input. Later on, the PLC may be mid-download.
+            if isinstance(error, InputError) and not self.handle.counts["connections"]:
+                raise
+            await self._handle(events.Disconnected(self.clock.now(), str(error)))
+            return False
+        self.handle.counts["connections"] += 1
+        self._next_sample = self.clock.now()
+        await self._handle(events.Connected(self._next_sample, encodings))
+        return await self._look()
+
+    async def _look(self) -> bool:
+        """Takes a sample if one is due, or else a glance. True if the readings were fresh."""
+        late = -self.clock.seconds_until(self._next_sample)
+        glance, counts = late < -1e-3, self.handle.counts
+        if not glance:
+            missed = max(int(late * self.clock.speed / self._period), 0)
+            self._next_sample += (missed + 1) * self._period
+            counts.update(samples=1, missed_samples=missed)
+            self.handle.lateness.append(max(late, 0.0))
+        asked = self.clock.now()
+        try:
+            readings = await self._link.read()
+        except LinkDown as error:
+            await self._handle(events.Disconnected(self.clock.now(), str(error)))
+            await self._link.close()
+            return False
+        self._retry = _RETRY_FIRST
+        if self.clock.seconds_until(asked) < -_FRESH:
+            return False
+        await self._handle(
+            events.Sampled(self.clock.now(), self.clock.calendar(), readings, glance)
+        )
+        return True
+
+    async def _obey(self, fresh: bool) -> None:
+        while self._commands:
+            command, reply = self._commands.popleft()
+            if not reply.set_running_or_notify_cancel():
+                continue
+            if command.action == "apply" and not fresh:
+                reply.set_result(Reply(False, "Not applied: the server is not answering."))
+                continue
+            out = await self._handle(events.Commanded(self.clock.now(), command))
+            reply.set_result(out.reply or Reply(False, ""))
+            fresh = False
+
+    async def _handle(self, event: Event) -> Output:
+        out = self._loop.handle(event)
+        self._record(out)
+        if out.solve:
+            self._requests.put_nowait(out.solve)
+        if out.write:
+            statuses = await self._write(out.write)
+            await self._handle(events.Written(self.clock.now(), statuses))
+            self._wake.set()
+        if out.beat is not None:
+            await self._link.write({HEARTBEAT: out.beat})
+        return out
+
+    async def _write(self, intent: Intent) -> dict[str, WriteStatus]:
+        try:
+            async with asyncio.timeout(_FRESH):
+                failure = await asyncio.wrap_future(self._recorder.flush())
+        except TimeoutError:
+            failure = "the disk is too slow"
+        if failure is None and self.clock.seconds_until(intent.time) < -_FRESH:
+            failure = "the readings had grown old"
+        if failure:
+            return dict.fromkeys(intent.values, WriteStatus("refused", f"not sent, {failure}"))
+        self.handle.counts["writes"] += 1
+        return await self._link.write(intent.values)
+
+    def _record(self, out: Output) -> None:
+        self._recorder.put(out.records)
+        news = [record for record in out.records if not isinstance(record, Sample)]
+        handle, now = self.handle, time.monotonic()
+        for record in news:
+            self._observer(record)
+            handle.counts["failed_writes"] += isinstance(record, Outcome) and not record.confirmed
+        handle.counts["cycles"] = self._loop.cycles
+        if news or now >= self._shown_at + _STATUS_SHOWN:
+            self._shown_at, handle.status = now, status_of(self._loop, out.time)
+            if news or now >= self._stored_at + _STATUS_STORED:
+                self._stored_at = now
+                self._recorder.put([handle.status])

@@ -1,0 +1,105 @@
+"""The agent's own loop on a simulated plant in virtual time: no sockets, no clock, no journal."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from trimtab.arrays import Array
+from trimtab.loop import events
+from trimtab.loop.events import HEARTBEAT, Event, Memory, Output
+from trimtab.loop.machine import Loop
+from trimtab.loop.solving import solve
+from trimtab.project import Project
+from trimtab.records import Record
+from trimtab.settings.plant import PlantFile
+from trimtab.steady.watch import Verdict
+from trimtab_sim.plc import Plc
+from trimtab_sim.process import Process
+from trimtab_sim.wiring import Wiring
+
+# A cron schedule needs a date: every rehearsal starts on Monday 2024-01-01 at 00:00 UTC.
+EPOCH = 1_704_067_200.0
+
+
+class _OneSample:
+    """Calls every sample a steady state, as papers do."""
+
+    def __init__(self, noise: Array) -> None:
+        self._noise = noise
+
+    def restart(self, time: float, wait: bool = True) -> None:
+        """There is no window to empty."""
+
+    def add(self, time: float, values: Array) -> Verdict:
+        noise = np.nan_to_num(self._noise)
+        return Verdict(True, values.copy(), self._noise, noise, (), time, time, 1)
+
+
+class Bench:
+    """Drives the loop as the service does, one sample for each `step`. Solves take no time.
+
+    ``keep`` is given every batch of records, before any write that follows from it.
+    """
+
+    def __init__(
+        self,
+        project: Project,
+        plant: PlantFile,
+        seed: int,
+        *,
+        instant: bool = False,
+        keep: Callable[[list[Record]], None] = lambda records: None,
+    ) -> None:
+        self._project, self._instant, self._keep = project, instant, keep
+        self.plc = Plc(Process(plant, seed, instant))
+        self.wiring = Wiring(project, self.plc)
+        settings = project.settings
+        cycle = max(settings.steady_state.window, settings.schedule.every or 0.0)
+        self._period = cycle if instant else settings.schedule.sample
+        self._steps, self.time = 0, 0.0
+        self.start_agent(Memory())
+
+    def start_agent(self, memory: Memory) -> None:
+        """Replaces the agent with one that knows only ``memory``, as a restart does."""
+        detector = _OneSample(self._project.problem.noise) if self._instant else None
+        self.loop = Loop(self._project, memory, detector=detector)
+        self._session = -1
+
+    def step(self) -> None:
+        self.time = self._steps * self._period
+        self._steps += 1
+        self.plc.advance(self.time)
+        if self._reachable() and not self.loop.connected:
+            self._session = self.plc.interruptions
+            self.handle(events.Connected(self.time, self.wiring.encodings))
+        self.look(glance=False)
+
+    def run_until(self, time: float) -> None:
+        while self._steps * self._period <= time + 1e-9 * math.fabs(time):
+            self.step()
+
+    def _reachable(self) -> bool:
+        if self.loop.connected and self._session != self.plc.interruptions:
+            self.handle(events.Disconnected(self.time, "the connection was lost."))
+        elif not self.plc.online and not self.plc.suffers("stall"):
+            self.handle(events.Disconnected(self.time, "the server does not answer."))
+        return self.plc.online
+
+    def look(self, glance: bool = True) -> None:
+        if self._reachable() and self.loop.connected:
+            self.handle(events.Sampled(self.time, EPOCH + self.time, self.wiring.read(), glance))
+
+    def handle(self, event: Event) -> Output:
+        out = self.loop.handle(event)
+        if out.records:
+            self._keep(out.records)
+        if out.beat is not None:
+            self.wiring.write({HEARTBEAT: out.beat})
+        if out.write:
+            self.handle(events.Written(self.time, self.wiring.write(out.write.values)))
+        if out.solve:
+            self.handle(events.Solved(self.time, solve(self._project.method, out.solve)))
+        if out.write or out.solve:
+            self.look()
+        return out

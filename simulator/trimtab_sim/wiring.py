@@ -1,0 +1,85 @@
+"""An agent's tags connected straight to a simulated PLC, with no server between them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from trimtab.arrays import as_array
+from trimtab.errors import Finding, InputError, suggest
+from trimtab.loop.events import HEARTBEAT
+from trimtab.project import Project
+from trimtab.settings.tags import Tag
+from trimtab.settings.yaml_tree import KeyPath
+from trimtab.signals import Readings, WriteStatus
+from trimtab_sim.plc import Plc
+
+
+class Wiring:
+    """Finds each tag by its node or, failing that, by its name in the agent file.
+
+    So a file that is written for a real PLC rehearses as it is. A tag that is found by name holds
+    engineering values, and its scale and offset are left out.
+    """
+
+    def __init__(self, project: Project, plc: Plc) -> None:
+        self._plc, self._source, settings = plc, project.source, project.settings
+        self._findings: list[Finding] = []
+        found = [self._find(c.tag, c.name, c.path, c.role) for c in settings.channels]
+        self._names = [name for name, _ in found]
+        self._scale = as_array([tag.scale for _, tag in found])
+        self._offset = as_array([tag.offset for _, tag in found])
+        # An operator's limit that the plant does not serve narrows nothing.
+        self._fixed = {
+            k: getattr(project.model.inputs[channel.name], channel.role[-3:])
+            for k, channel in enumerate(settings.channels)
+            if channel.role.startswith("operator_") and self._names[k] == channel.name
+        }
+        self._targets = {
+            name: self._find(tag, name, ("setpoints", name), "setpoint")
+            for name, tag in settings.setpoints.items()
+        }
+        if tag := settings.handshake.agent_heartbeat:
+            self._targets[HEARTBEAT] = self._find(tag, "agent_heartbeat", ("handshake",), "tag")
+        for name in settings.setpoints:
+            if (target := self._targets[name][0]) in plc.tags and target not in plc.spec.inputs:
+                self._report(("setpoints", name), f'"{target}" is not an input of the plant')
+        if self._findings:
+            raise InputError(*dict.fromkeys(self._findings))
+        self.encodings = {
+            key: replace(plc.encoding(name), scale=tag.scale, offset=tag.offset)
+            for key, (name, tag) in self._targets.items()
+        }
+        self.plant_names = {
+            channel.name: name
+            for channel, name in zip(settings.channels, self._names, strict=True)
+            if channel.role in ("measurement", "parameter")
+        } | {name: self._targets[name][0] for name in settings.setpoints}
+        """The plant's name for each of the agent's measurements, parameters and setpoints."""
+
+    def _find(self, tag: Tag, name: str, path: KeyPath, role: str) -> tuple[str, Tag]:
+        plc = self._plc
+        if served := plc.find(tag.node, tag.index):
+            return served, tag
+        if name not in plc.tags:
+            kinds = {"measurement": "sensor", "setpoint": "input"}
+            kind = kinds.get(role, role)
+            known = getattr(plc.spec, f"{kind}s", plc.tags)
+            self._report(path, f'the plant has no {kind} "{name}" {suggest(name, known)}')
+            return name, tag
+        own = plc.encoding(name)
+        return name, tag.model_copy(update={"scale": own.scale, "offset": own.offset})
+
+    def _report(self, path: KeyPath, message: str) -> None:
+        self._findings.append(self._source.finding(path, message))
+
+    def read(self) -> Readings:
+        raw = self._plc.read(self._names)
+        values = raw.values * self._scale + self._offset
+        for k, limit in self._fixed.items():
+            values[k] = limit
+        return Readings(values, raw.faults, raw.stamps)
+
+    def write(self, values: Mapping[str, float]) -> dict[str, WriteStatus]:
+        return {
+            key: self._plc.write(self._targets[key][0], self.encodings[key].to_raw(value))
+            for key, value in values.items()
+        }
