@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from trimtab.errors import Finding, InputError
 from trimtab.settings.addresses import parse_address, parse_endpoint
 from trimtab.settings.fields import Duration, FilePath, Section
 from trimtab.settings.secrets import Password
@@ -100,3 +101,12 @@ class Opcua(Section):
                 'add security, or set "allow_cleartext_password: true" under "login"'
             )
         return self
+
+
+def plain_connection(url: str) -> Opcua:
+    """An anonymous connection without security, to a URL from the command line."""
+    try:
+        endpoint = parse_endpoint(url)
+    except ValueError as error:
+        raise InputError(Finding(str(error), place="URL")) from None
+    return Opcua.model_validate({"endpoint": endpoint, "security": "none"})

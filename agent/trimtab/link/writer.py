@@ -1,0 +1,112 @@
+"""Writing values: typed as each node demands, with no timestamp, and never twice."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from asyncua import ua
+
+from trimtab.link.binding import Point
+from trimtab.link.session import LinkDown, Session, attribute, value_of
+from trimtab.settings.tag_types import typed
+from trimtab.signals import WriteStatus
+
+# A gateway gives these when it has lost track of a write that it had already passed on.
+_IN_DOUBT = (
+    "BadTimeout",
+    "BadRequestTimeout",
+    "BadCommunicationError",
+    "BadNoCommunication",
+    "BadConnectionClosed",
+    "BadInternalError",
+    "BadUnexpectedError",
+)
+_REQUEST_REFUSED = ("BadUserAccessDenied", "BadTooManyOperations", "BadServiceUnsupported")
+
+
+@dataclass(frozen=True)
+class _Item:
+    """One value of a request. A whole array can carry several names."""
+
+    names: tuple[str, ...]
+    value: ua.WriteValue
+
+
+class Writer:
+    def __init__(
+        self, session: Session, points: Mapping[str, Point], whole_arrays: set[ua.NodeId]
+    ) -> None:
+        self._session, self._points, self._whole_arrays = session, points, set(whole_arrays)
+
+    async def write(self, values: Mapping[str, float]) -> dict[str, WriteStatus]:
+        statuses = {
+            name: WriteStatus("refused", f"not sent: the tag cannot hold {value:g}")
+            for name, value in values.items()
+            if not _fits(self._points[name], value)
+        }
+        try:
+            items = await self._items({n: v for n, v in values.items() if n not in statuses})
+            for name in values.keys() - statuses.keys() - {n for i in items for n in i.names}:
+                statuses[name] = WriteStatus("refused", "not sent: the array cannot be read")
+            for start in range(0, len(items), self._session.max_write):
+                batch = items[start : start + self._session.max_write]
+                codes = await self._session.write([item.value for item in batch])
+                for item, code in zip(batch, codes, strict=True):
+                    statuses |= dict.fromkeys(item.names, self._judge(item, code))
+        except LinkDown as error:
+            refused = error.status in _REQUEST_REFUSED
+            rest = WriteStatus("refused" if refused else "unknown", str(error))
+            statuses = dict.fromkeys(values, rest) | statuses
+        return {name: statuses[name] for name in values}
+
+    async def _items(self, values: Mapping[str, float]) -> list[_Item]:
+        items = []
+        arrays: dict[ua.NodeId, dict[str, float]] = {}
+        for name, value in values.items():
+            point = self._points[name]
+            if point.variable.node in self._whole_arrays:
+                arrays.setdefault(point.variable.node, {})[name] = value
+            elif point.tag.index is None:
+                items.append(_Item((name,), _request(point, _raw(point, value))))
+            else:
+                items.append(_Item((name,), _request(point, [_raw(point, value)], point.tag.index)))
+        present = await self._session.read([attribute(node) for node in arrays])
+        for changes, array in zip(arrays.values(), map(value_of, present), strict=True):
+            items += self._changed_array(array, changes)
+        return items
+
+    def _changed_array(self, array: object, changes: Mapping[str, float]) -> list[_Item]:
+        """The array as it was read a moment ago, with only our own elements changed."""
+        for name, value in changes.items():
+            point = self._points[name]
+            index = point.tag.index or 0
+            if not isinstance(array, list) or index >= len(array):
+                return []
+            array[index] = _raw(point, value)
+        return [_Item(tuple(changes), _request(point, array))]
+
+    def _judge(self, item: _Item, code: ua.StatusCode) -> WriteStatus:
+        if code.is_good():
+            return WriteStatus("accepted", code.name if code.value else "")
+        if item.value.IndexRange and code.name == "BadWriteNotSupported":
+            self._whole_arrays.add(item.value.NodeId)  # for later writes; this one stays refused
+        in_doubt = code.is_uncertain() or code.name in _IN_DOUBT
+        return WriteStatus("unknown" if in_doubt else "refused", code.name)
+
+
+def _fits(point: Point, value: float) -> bool:
+    """False where the tag would hold something else than ``value``, beyond its rounding."""
+    encoding = point.encoding
+    raw = (value - encoding.offset) / encoding.scale
+    return math.isfinite(raw) and encoding.raw_min - 0.5 <= raw <= encoding.raw_max + 0.5
+
+
+def _raw(point: Point, value: float) -> float | int | bool:
+    return typed(point.tag_type, point.encoding.to_raw(value))
+
+
+def _request(point: Point, raw: object, element: int | None = None) -> ua.WriteValue:
+    # Siemens and Kepware refuse a value that comes with a timestamp or a status.
+    value = ua.DataValue(ua.Variant(raw, ua.VariantType[point.tag_type]), StatusCode=None)
+    index_range = None if element is None else str(element)
+    return ua.WriteValue(point.variable.node, ua.AttributeIds.Value, index_range, value)

@@ -1,0 +1,125 @@
+"""The PLC's tags as OPC UA variables, computed when they are read."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from asyncua import ua
+
+from trimtab.settings.server import ServedTag
+from trimtab.settings.tag_types import TagType, typed
+from trimtab.signals import WriteStatus
+from trimtab_sim.plc import ACCEPTED, Plc
+
+_GOOD = ua.StatusCode()
+_HAS_STATUS = 0b10  # in a DataValue's encoding mask
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One node. ``elements`` are the PLC's tags that it shows: one, unless it is an array."""
+
+    name: str
+    identifier: str
+    type: TagType
+    elements: tuple[str, ...]
+    is_array: bool
+    writable: bool
+
+
+class Tags:
+    """``wall_time`` turns one of the PLC's stamps into the time on the server's clock."""
+
+    def __init__(self, plc: Plc, wall_time: Callable[[float], datetime]) -> None:
+        self._plc, self._wall_time = plc, wall_time
+        self._server = server = plc.spec.server
+        self.variables: list[Variable] = []
+        for name in dict.fromkeys((*plc.tags, *server.tags)):
+            tag = server.tags.get(name, ServedTag())
+            elements = tag.array or (name,)
+            writable = not tag.read_only and any(map(plc.writable, elements))
+            self.variables.append(
+                Variable(
+                    name, tag.id or name, server.type_of(name), elements, bool(tag.array), writable
+                )
+            )
+
+    def read(self, wanted: Sequence[tuple[Variable, str | None]]) -> list[ua.DataValue]:
+        """Variables with their index ranges, all from the same sample."""
+        chosen = [self._select(variable, index_range) for variable, index_range in wanted]
+        readings = self._plc.read([name for names in chosen for name in names])
+        assert readings.stamps is not None
+        raw, stamps = readings.values.tolist(), readings.stamps.tolist()
+        times = {stamp: self._wall_time(stamp) for stamp in set(stamps) if math.isfinite(stamp)}
+        results, start = [], 0
+        for (variable, _), names in zip(wanted, chosen, strict=True):
+            end = start + len(names)
+            if names:
+                faults = [readings.faults[i] for i in range(start, end) if i in readings.faults]
+                time = times.get(stamps[start])
+                results.append(_data_value(variable, raw[start:end], faults, time))
+            else:
+                results.append(ua.DataValue(StatusCode=status("BadIndexRangeNoData")))
+            start = end
+        return results
+
+    def write(self, variable: Variable, request: ua.WriteValue) -> WriteStatus:
+        data = request.Value
+        variant = data.Value or ua.Variant()
+        names = self._select(variable, request.IndexRange)
+        values = variant.Value if isinstance(variant.Value, list) else [variant.Value]
+        adorned = data.SourceTimestamp or data.ServerTimestamp or data.Encoding & _HAS_STATUS
+        refusals = {
+            "BadNotWritable": not variable.writable,
+            "BadWriteNotSupported": (adorned and self._server.timestamped_writes == "refuse")
+            or (request.IndexRange and self._server.index_ranges == "refuse"),
+            "BadIndexRangeNoData": not names,
+            "BadTypeMismatch": variant.VariantType.name != variable.type
+            or isinstance(variant.Value, list) != variable.is_array,
+        }
+        if refusal := next((name for name, applies in refusals.items() if applies), None):
+            return WriteStatus("refused", refusal)
+        if request.IndexRange and self._server.index_ranges == "ignore":
+            # The array is replaced by the short one that was sent, so the rest is lost.
+            values = (values + [0] * len(names))[: len(names)]
+        if len(values) != len(names):
+            return WriteStatus("refused", "BadIndexRangeDataMismatch")
+        results = [
+            self._plc.write(name, float(value))
+            for name, value in zip(names, values, strict=True)
+            if len(names) == 1 or self._plc.writable(name)
+        ]
+        return next((result for result in results if result != ACCEPTED), ACCEPTED)
+
+    def _select(self, variable: Variable, index_range: str | None) -> tuple[str, ...]:
+        if not index_range or self._server.index_ranges == "ignore":
+            return variable.elements
+        first, _, last = index_range.partition(":")
+        last = last or first
+        honoured = variable.is_array and self._server.index_ranges == "honour"
+        if honoured and first.isdecimal() and last.isdecimal():
+            return variable.elements[int(first) : int(last) + 1]
+        return ()
+
+
+def status(name: str) -> ua.StatusCode:
+    return ua.StatusCode(getattr(ua.StatusCodes, name))
+
+
+def _data_value(
+    variable: Variable, raw: list[float], faults: list[str], time: datetime | None
+) -> ua.DataValue:
+    if faults:
+        # An Uncertain value comes with a plausible number, to catch clients that drop the status.
+        raw = [value if math.isfinite(value) else 0.0 for value in raw]
+    elif variable.type not in ("Double", "Float") and not all(map(math.isfinite, raw)):
+        faults = ["BadOutOfRange"]
+    code = status(faults[0]) if faults else _GOOD
+    values = [] if faults and code.is_bad() else [typed(variable.type, value) for value in raw]
+    variant = ua.Variant()
+    if values:
+        variant = ua.Variant(
+            values if variable.is_array else values[0], ua.VariantType[variable.type]
+        )
+    return ua.DataValue(variant, code, SourceTimestamp=time, ServerTimestamp=time)
