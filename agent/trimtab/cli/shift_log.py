@@ -13,10 +13,10 @@ from trimtab.records import Decision, Level, Notice, Record, Run
 
 
 class ShiftLog:
-    """Prints from a thread: a pipe that nobody reads, or a paused console, must not stop the agent."""
+    """Prints from a thread, so that a full pipe or a paused console cannot stop the agent."""
 
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
+    def __init__(self, as_json: bool = False, to_stderr: bool = False) -> None:
+        self._as_json, self._to_stderr = as_json, to_stderr
         self._narrator: Narrator | None = None
         self._lines: queue.Queue[str | None] = queue.Queue(maxsize=10_000)
         self._thread = threading.Thread(target=self._print, name="log", daemon=True)
@@ -29,7 +29,7 @@ class ShiftLog:
         self._put(None)
         self._thread.join(timeout=0.5)
 
-    def begin(self, run: Run, journal: str) -> None:
+    def begin(self, run: Run, journal: str, page: str | None) -> None:
         self._narrator = Narrator(run)
         how = (
             "in closed loop"
@@ -38,6 +38,8 @@ class ShiftLog:
         )
         text = f"Starting {run.name} with {run.method}, {how}. The journal is {journal}."
         self(Notice(time=run.time, level="info", topic="start", text=text))
+        if page:
+            self(Notice(time=run.time, level="info", topic="start", text=f"The page is at {page}"))
 
     def __call__(self, record: Record) -> None:
         if self._narrator and (line := self._narrator.line(record)):
@@ -65,4 +67,4 @@ class ShiftLog:
     def _print(self) -> None:
         while (line := self._lines.get()) is not None:
             with suppress(OSError, ValueError):
-                print(line, file=sys.stdout, flush=True)
+                print(line, file=sys.stderr if self._to_stderr else sys.stdout, flush=True)

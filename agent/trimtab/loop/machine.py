@@ -39,7 +39,7 @@ _LARGE_CHANGE = 10.0
 
 
 class Loop:
-    """``speed`` is plant seconds per wall-clock second; ``seed`` sets this agent apart from others."""
+    """``speed`` is plant seconds per wall-clock second; ``seed`` sets agents apart."""
 
     def __init__(
         self,

@@ -18,7 +18,7 @@ def _next_fire(trigger: Any, after: float) -> float:
 
 
 class MoveSchedule:
-    """``every`` counts on the plant's clock from the last decision; ``cron`` goes by the calendar."""
+    """``every`` counts plant time from the last decision; ``cron`` goes by the calendar."""
 
     def __init__(self, settings: Schedule, decided_at: float | None) -> None:
         self._every = settings.every

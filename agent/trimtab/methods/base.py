@@ -87,7 +87,7 @@ State = TypeVar("State", bound=Stored)
 
 
 class Method(ABC, Generic[Options, State]):
-    """Whatever a method learns goes in its state: the same state and observation give the same step.
+    """All that a method learns goes in its state: a step depends on its arguments alone.
 
     The constructor is quick and raises `OptionError` when the options do not fit the problem. A
     step may raise SolveError; the agent then holds and keeps the state that it had.

@@ -17,7 +17,10 @@ _UNARY = (
 # The number of arguments; None means two or more.
 ARITY: dict[str, int | None] = {
     **dict.fromkeys(_UNARY.split(), 1),
-    **{"min": None, "max": None, "atan2": 2, "pow": 2},
+    "min": None,
+    "max": None,
+    "atan2": 2,
+    "pow": 2,
 }
 CONSTANTS = {"pi": math.pi}
 

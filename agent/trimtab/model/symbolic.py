@@ -1,4 +1,4 @@
-"""A model file as symbolic equations. The optimizer, the simulator and the design tools share it."""
+"""A model file as symbolic equations, shared by optimizer, simulator and design tools."""
 
 from collections.abc import Mapping
 from graphlib import TopologicalSorter

@@ -1,4 +1,4 @@
-"""The live agent: carries events from the clock, the server and the solver to the loop, and back."""
+"""The live agent: carries events between the loop and the clock, server and solver."""
 
 import asyncio
 import math
@@ -80,10 +80,9 @@ class Agent:
         self._events.call_soon_threadsafe(self._wake.set)
         return reply
 
-    async def run(self) -> None:
+    async def run(self, worker: Worker) -> None:
         project = self.handle.project
         self._journal.store([self.handle.run])
-        worker = Worker(project)
         self._recorder = Recorder(
             self._journal,
             project.settings.journal.keep_samples,
@@ -100,7 +99,6 @@ class Agent:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
             await self._link.close()
-            worker.close()
             out = self._loop.handle(events.Stopping(self.clock.now()))
             out.notice("info", "stop", "Stopped.")
             self._record(out)
@@ -152,7 +150,7 @@ class Agent:
         try:
             encodings = await self._link.connect()
         except (LinkDown, InputError) as error:
-            # A file that never fitted the server is bad input. Later on, the PLC may be mid-download.
+            # A file that never fitted the server is bad input. Later, a download may be under way.
             if isinstance(error, InputError) and not self.handle.counts["connections"]:
                 raise
             await self._handle(events.Disconnected(self.clock.now(), str(error)))

@@ -1,4 +1,4 @@
-"""The plant's clock. It follows the monotonic clock, so a jump of the wall clock cannot upset it."""
+"""The plant's clock. It is monotonic, so a jump of the wall clock cannot upset it."""
 
 import time
 
@@ -15,7 +15,7 @@ class PlantClock:
         return self._start + (time.perf_counter() - self._origin) * self.speed
 
     def calendar(self) -> float:
-        """The date for a cron schedule: the wall clock's, unless the plant runs at another speed."""
+        """The date for a cron schedule: the wall clock's, unless the plant is sped up."""
         return time.time() if self.speed == 1 else self.now()
 
     def seconds_until(self, plant_time: float) -> float:

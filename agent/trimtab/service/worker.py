@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 from contextlib import suppress
-from typing import Any
+from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
@@ -43,6 +43,12 @@ class Worker:
     def __init__(self, project: Project) -> None:
         self._project, self._deadline = project, project.settings.schedule.deadline
         self._start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._close()
 
     def _start(self) -> None:
         spawn = multiprocessing.get_context("spawn")
@@ -92,10 +98,10 @@ class Worker:
         raise SolveError(cause)
 
     def _replace(self) -> None:
-        self.close()
+        self._close()
         self._start()
 
-    def close(self) -> None:
+    def _close(self) -> None:
         self._process.kill()
         self._process.join()
         self._pipe.close()

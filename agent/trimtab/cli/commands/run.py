@@ -9,13 +9,14 @@ from typing import Annotated
 import typer
 
 from trimtab.cli.output import AgentPath
+from trimtab.cli.serving import run_agent
 from trimtab.cli.shift_log import ShiftLog
-from trimtab.cli.stopping import stopped_by_signals
 from trimtab.errors import Finding, InputError
 from trimtab.journal.writer import Journal
 from trimtab.loop.events import Command
-from trimtab.project import Project, load_project
+from trimtab.project import load_project
 from trimtab.service.agent import Agent
+from trimtab.service.worker import Worker
 
 
 class LogFormat(StrEnum):
@@ -57,21 +58,16 @@ def command(
     flags = {"opcua.endpoint": endpoint, "web.host": web_host, "web.port": web_port}
     project = load_project(agent, {key: flag for key, flag in flags.items() if flag is not None})
     _ = project.law
-    with Journal(journal or project.journal_path) as opened, ShiftLog(log_format == "json") as log:
-        asyncio.run(_serve(project, opened, log, speed, cycles, resume))
 
-
-async def _serve(
-    project: Project,
-    journal: Journal,
-    log: ShiftLog,
-    speed: float,
-    cycles: int | None,
-    resume: bool,
-) -> None:
-    agent = Agent(project, journal, speed=speed, cycles=cycles, observer=log)
-    with stopped_by_signals(agent.stop):
-        log.begin(agent.handle.run, str(journal.path))
+    async def serve(opened: Journal, worker: Worker, log: ShiftLog) -> None:
+        live = Agent(project, opened, speed=speed, cycles=cycles, observer=log)
         if resume:
-            agent.handle.submit(Command("resume", origin="the command line"))
-        await agent.run()
+            live.handle.submit(Command("resume", origin="the command line"))
+        await run_agent(live, worker, log)
+
+    with (
+        Journal(journal or project.journal_path) as opened,
+        Worker(project) as worker,
+        ShiftLog(as_json=log_format is LogFormat.JSON) as log,
+    ):
+        asyncio.run(serve(opened, worker, log))

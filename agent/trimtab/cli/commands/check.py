@@ -1,0 +1,134 @@
+"""``trimtab check``."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from trimtab.cli.output import AgentPath, JsonFlag, console, errors, print_json
+from trimtab.errors import Finding, InputError, SolveError, TrimtabError
+from trimtab.model.optimum import best_optimum
+from trimtab.project import Project, load_plant, load_project
+from trimtab.settings.agent import AgentFile
+from trimtab.settings.document import Document
+
+_FEW_SAMPLES = 20
+
+
+def command(
+    agent: AgentPath,
+    connect: Annotated[
+        bool, typer.Option("--connect", help="Also check the tags on the server. Writes nothing.")
+    ] = False,
+    endpoint: Annotated[
+        str | None,
+        typer.Option(metavar="URL", envvar="TRIMTAB_ENDPOINT", help="Instead of the file's."),
+    ] = None,
+    plant: Annotated[
+        Path | None, typer.Option(metavar="PLANT.yaml", help="Also check a plant file against it.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List every problem in the files and, with --connect, on the server."""
+    problems: list[Finding] = []
+    notes: list[Finding] = []
+    project, status = None, 2
+    try:
+        project = load_project(agent, {"opcua.endpoint": endpoint} if endpoint else None)
+        notes += _notes(project)
+        _ = project.law
+    except InputError as error:
+        problems += error.findings
+    if plant:
+        problems += _check_plant(project, plant)
+    if connect:
+        try:
+            found, warnings = _check_server(agent, endpoint, project)
+            problems, notes = problems + found, notes + warnings
+        except TrimtabError as error:
+            status = 2 if problems else 1
+            problems.append(Finding(str(error)))
+    if as_json:
+        listed = {"problems": [asdict(f) for f in problems], "notes": [asdict(f) for f in notes]}
+        print_json({"ok": not problems, **listed})
+    else:
+        _show(agent, problems, notes, connect)
+    if problems:
+        raise typer.Exit(status)
+
+
+def _show(agent: Path, problems: list[Finding], notes: list[Finding], connect: bool) -> None:
+    for note in notes:
+        console.print(f"note: {note}", soft_wrap=True)
+    for problem in problems:
+        errors.print(str(problem), soft_wrap=True)
+    if problems:
+        errors.print(f"{len(problems)} problem{'s' * (len(problems) > 1)} found.")
+    else:
+        checked = "in the files or on the server" if connect else "in the files"
+        console.print(f"{agent}: no problems {checked}.", soft_wrap=True)
+
+
+def _check_plant(project: Project | None, path: Path) -> tuple[Finding, ...]:
+    from trimtab_sim.bench import Bench
+
+    try:
+        plant = load_plant(path)
+        if project:
+            Bench(project, plant, 0)
+    except InputError as error:
+        return error.findings
+    return ()
+
+
+def _check_server(
+    agent: Path, endpoint: str | None, project: Project | None
+) -> tuple[list[Finding], list[Finding]]:
+    from trimtab.link.inspection import inspect_server
+
+    if project:
+        bounds = {name: (entry.min, entry.max) for name, entry in project.model.inputs.items()}
+        return asyncio.run(inspect_server(project.settings, project.source, bounds))
+    # A mistake in the model need not hide those on the server.
+    with suppress(InputError):
+        document = Document(agent)
+        if endpoint:
+            document.override(("opcua", "endpoint"), endpoint)
+        if settings := document.validate(AgentFile):
+            return asyncio.run(inspect_server(settings, document.source, {}))
+    return [], [Finding("the server was not checked: mend the file first")]
+
+
+def _notes(project: Project) -> Iterator[Finding]:
+    """What is allowed, but worth knowing before the first run."""
+    settings, problem = project.settings, project.problem
+
+    def note(*path: Any, text: str) -> Finding:
+        return project.source.finding(path, text)
+
+    goal = "minimize" if settings.minimize else "maximize"
+    subjects = [(goal, "the objective"), *(("constraints", limit.name) for limit in problem.limits)]
+    for row, (key, subject) in enumerate(subjects):
+        if states := problem.unmeasured(row):
+            needs = f"{subject} needs {', '.join(states[:6])}{', ...' * (len(states) > 6)}"
+            yield note(key, text=f"{needs}: not measured, so that part comes from the model")
+    if not problem.modelled.all():
+        names = ", ".join(np.array(problem.measurements)[~problem.modelled])
+        yield note("measurements", text=f"no model of {names}: learned from measurements alone")
+    if settings.mode == "advisory":
+        yield note("mode", text='advisory: nothing is written without "mode: closed_loop"')
+    for name, setpoint in settings.setpoints.items():
+        if setpoint.max_move is None:
+            yield note("setpoints", name, text="no max_move: one move may cross the whole range")
+    if (count := settings.steady_state.window / settings.schedule.sample) < _FEW_SAMPLES:
+        text = f"only {count:.3g} samples in a window; {_FEW_SAMPLES} or more give a sound verdict"
+        yield note("steady_state", "window", text=text)
+    if problem.modelled.all():
+        with suppress(SolveError):
+            if not best_optimum(problem, problem.model.p_nominal).feasible:
+                yield note("constraints", text="in the model, no inputs meet all of them")
