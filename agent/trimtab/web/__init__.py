@@ -1,0 +1,1 @@
+"""The live page, the health checks and metrics, and the reports."""
