@@ -92,3 +92,27 @@ async def until(condition):
     async with asyncio.timeout(30):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.01)
+
+
+@asynccontextmanager
+async def recorded(server):
+    """A relay in front of the server. Gives its endpoint, and all that clients sent through it."""
+    sent, relays = bytearray(), []
+
+    async def pipe(reader, writer, record):
+        try:
+            while data := await reader.read(65536):
+                record += data
+                writer.write(data)
+        finally:
+            writer.close()
+
+    async def relay(reader, writer):
+        relays.append(asyncio.current_task())
+        answers, requests = await asyncio.open_connection("127.0.0.1", server.port)
+        both = pipe(reader, requests, sent), pipe(answers, writer, bytearray())
+        await asyncio.gather(*both, return_exceptions=True)
+
+    async with await asyncio.start_server(relay, "127.0.0.1", 0) as listener:
+        yield f"opc.tcp://127.0.0.1:{listener.sockets[0].getsockname()[1]}", sent
+    await asyncio.gather(*relays)

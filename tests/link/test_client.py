@@ -3,13 +3,14 @@
 import asyncio
 import math
 import socket
+import struct
 import time
 
 import numpy as np
 import pytest
 from asyncua import Client, Server, ua
 
-from tests.link.rig import agent, connected, node, plant, until
+from tests.link.rig import agent, connected, node, plant, recorded, until
 from trimtab.errors import InputError
 from trimtab.link.client import HEARTBEAT, Link, LinkDown
 from trimtab_sim.server import PlantServer
@@ -23,7 +24,7 @@ def outcomes(statuses):
     return {name: status.outcome for name, status in statuses.items()}
 
 
-async def test_reads_every_channel_and_writes_without_a_timestamp(tmp_path):
+async def test_reads_every_channel_and_writes(tmp_path):
     async with connected(tmp_path, handshake=HANDSHAKE, parameters={"gain": node("gain")}) as rig:
         assert set(rig.encodings) == {"u1", "u2", HEARTBEAT}
         assert (await rig.values())[:6] == [20, 4, 2, 3, 10, 1]
@@ -31,6 +32,16 @@ async def test_reads_every_channel_and_writes_without_a_timestamp(tmp_path):
         assert outcomes(statuses) == {"u1": "accepted", HEARTBEAT: "accepted"}
         values = await rig.values()
         assert (values[0], values[2], values[-1]) == (25, 2.5, 9)
+
+
+async def test_a_write_carries_the_value_alone(tmp_path):
+    async with PlantServer(plant()) as server, recorded(server) as (endpoint, sent):
+        link = Link(*agent(tmp_path, endpoint))
+        await link.connect()
+        await link.write({"u1": 2.5})
+        # OPC UA Part 6, 5.2.2.17: a mask of 1 is "value only"; type 11 is Double.
+        assert sent.endswith(struct.pack("<BBd", 1, 11, 2.5))
+        await link.close()
 
 
 async def test_writes_are_typed_as_each_node_demands(tmp_path):
@@ -193,6 +204,15 @@ async def test_requests_are_split_by_the_operation_limits(tmp_path):
         assert (await rig.values())[2:] == [7] * 250
 
 
+async def test_a_limit_that_the_server_does_not_state_is_found(tmp_path):
+    async with connected(tmp_path, "server: {max_nodes_per_request: 3}") as rig:
+        limit = ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead
+        unlimited = ua.DataValue(ua.Variant(0, ua.VariantType.UInt32))
+        await rig.server._core.write_attribute_value(ua.NodeId(limit), unlimited)
+        await rig.link.connect()
+        assert await rig.values() == [20, 4, 2, 3]
+
+
 async def test_siemens_identifiers_are_kept_verbatim(tmp_path):
     identifier = '"DB 1"."Set;point=1"'
     server = f"server: {{tags: {{u1: {{id: '{identifier}'}}}}}}"
@@ -201,10 +221,20 @@ async def test_siemens_identifiers_are_kept_verbatim(tmp_path):
         assert rig.inputs["u1"] == 5
 
 
-@pytest.mark.parametrize("habit", ["honour", "ignore", "refuse"])
-async def test_writing_an_element_leaves_the_rest_of_the_array(tmp_path, habit):
+@pytest.mark.parametrize("habit", ["ignore", "refuse"])
+async def test_single_elements_are_never_sent_to_a_server_that_mishandles_them(tmp_path, habit):
+    async with PlantServer(plant(f"server: {{index_ranges: {habit}, {ARRAY}}}")) as server:
+        loaded = agent(tmp_path, server.endpoint, {"array_writes": "element"}, setpoints=ELEMENTS)
+        with pytest.raises(InputError, match="does not address single elements"):
+            await Link(*loaded).connect()
+
+
+@pytest.mark.parametrize(
+    ("habit", "way"), [("honour", "element"), ("ignore", "whole"), ("refuse", "whole")]
+)
+async def test_writing_an_element_leaves_the_rest_of_the_array(tmp_path, habit, way):
     server = f"server: {{index_ranges: {habit}, {ARRAY}}}"
-    async with connected(tmp_path, server, setpoints=ELEMENTS) as rig:
+    async with connected(tmp_path, server, {"array_writes": way}, setpoints=ELEMENTS) as rig:
         rig.inject("operator: {spare: 8}")
         assert outcomes(await rig.link.write({"u2": 6})) == {"u2": "accepted"}
         assert (await rig.values())[2:] == [2, 6]

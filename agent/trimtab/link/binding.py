@@ -49,8 +49,6 @@ class Binding:
     errors: dict[KeyPath, str]
     targets: dict[str, Point]
     """The points that are written: setpoints by name, and `HEARTBEAT`."""
-    whole_arrays: set[ua.NodeId]
-    """Arrays to be written whose elements the server cannot address one by one."""
 
 
 def in_file_order(problems: Iterable[Problem], source: Source) -> list[Finding]:
@@ -86,7 +84,9 @@ async def bind(session: Session, settings: AgentFile, numbering: Sequence[str]) 
         if settings.mode == "closed_loop" and not point.variable.writable:
             errors[point.path] = f'"{point.tag.node}" is read-only for this user'
     errors |= _shared(targets.values())
-    return Binding(points, errors, targets, await _whole_arrays(session, targets.values()))
+    if settings.opcua.array_writes == "element":
+        errors |= await _unranged(session, targets.values())
+    return Binding(points, errors, targets)
 
 
 def _mismatch(path: KeyPath, tag: Tag, variable: Variable, *, is_read: bool) -> str | None:
@@ -118,14 +118,17 @@ def _shared(targets: Iterable[Point]) -> dict[KeyPath, str]:
     return errors
 
 
-async def _whole_arrays(session: Session, targets: Iterable[Point]) -> set[ua.NodeId]:
+async def _unranged(session: Session, targets: Iterable[Point]) -> dict[KeyPath, str]:
     """A server that ignores an index range in a read would replace the whole array in a write."""
-    arrays = {p.variable.node: p.variable for p in targets if p.tag.index is not None}
-    results = await session.read([attribute(node, element=0) for node in arrays])
+    elements = [point for point in targets if point.tag.index is not None]
+    results = await session.read(
+        [attribute(p.variable.node, element=p.tag.index) for p in elements]
+    )
+    cause = 'the server does not address single elements; remove "array_writes: element"'
     return {
-        node
-        for (node, variable), value in zip(arrays.items(), map(value_of, results), strict=True)
-        if not (isinstance(value, list) and len(value) == 1 < (variable.length or 0))
+        point.path: cause
+        for point, value in zip(elements, map(value_of, results), strict=True)
+        if not (isinstance(value, list) and len(value) == 1)
     }
 
 

@@ -54,7 +54,7 @@ class Link:
         self._connection = _Connection(
             session,
             Sampler(session, [points[channel.path] for channel in self._settings.channels]),
-            Writer(session, targets, binding.whole_arrays),
+            Writer(session, targets, self._settings.opcua.array_writes == "whole"),
         )
         return {name: point.encoding for name, point in targets.items()}
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 
@@ -27,9 +28,10 @@ _SKEW_SECONDS = 5.0
 _EXPIRY_NOTICE = timedelta(days=60)
 # A range that was stored as a Float is off in the seventh digit.
 _RANGE_SLACK = 1e-6
+_SAME_UNIT = {"°": "deg", "²": "2", "³": "3", "^": "", " ": "", "L": "l"}
 _WHOLE_ARRAY = (
-    "the server cannot address one element, so the whole array is read and written back; "
-    "a change that someone else makes to it in that instant would be lost"
+    "the whole array is read and written back, so a change that someone else makes to another "
+    "element in that instant is lost; a tag of its own is safer"
 )
 
 
@@ -50,7 +52,7 @@ async def inspect_server(
                 *await _clock_skew(session),
                 *await _present_values(session, settings, binding, bounds),
                 *_units(binding, published),
-                *_habits(session, binding),
+                *_habits(session, settings, binding),
                 *_expiry(session),
             ]
     except LinkDown as error:
@@ -137,16 +139,16 @@ def _units(binding: Binding, published: Mapping[ua.NodeId, Scale]) -> Iterator[P
 
 
 def _spelling(unit: str) -> str:
-    return unit.translate(
-        str.maketrans({"°": "deg", "²": "2", "³": "3", "^": "", " ": "", "L": "l"})
-    )
+    return "".join(_SAME_UNIT.get(letter, letter) for letter in unit)
 
 
-def _habits(session: Session, binding: Binding) -> Iterator[Problem]:
+def _habits(session: Session, settings: AgentFile, binding: Binding) -> Iterator[Problem]:
+    written = Counter(point.variable.node for point in binding.targets.values())
     for point in binding.targets.values():
         if not point.variable.writable and point.path not in binding.errors:
             yield point.path, "it is read-only for this user, so closed_loop mode would not start"
-        if point.variable.node in binding.whole_arrays and point.variable.length != 1:
+        shared = (point.variable.length or 0) > written[point.variable.node]
+        if shared and settings.opcua.array_writes == "whole":
             yield point.path, _WHOLE_ARRAY
     numbered = []
     for point in binding.points.values():

@@ -105,9 +105,9 @@ class Resolver:
         if isinstance(uri, int):
             if uri < 2 or uri >= len(self._numbering):  # 0 and 1 are fixed by the standard
                 return ua.NodeId(address.identifier, uri)
+            if namespaces[uri : uri + 1] == [self._numbering[uri]]:
+                return ua.NodeId(address.identifier, uri)
             uri = self._numbering[uri]
-            if namespaces[address.namespace :][:1] == [uri]:
-                return ua.NodeId(address.identifier, address.namespace)
         index = namespace_index(uri, namespaces)
         if index is None:
             return Missing(f'the server has no namespace "{uri}" {suggest(uri, namespaces[1:])}')

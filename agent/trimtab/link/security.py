@@ -112,8 +112,10 @@ class Credentials:
             cause = f'the server refused the application URI "{self.uri}" in the certificate'
             self._refuse("security", f"{cause} ({status}); is another one registered there?")
         if status.startswith(_CHANNEL_REFUSALS):
-            cause = f"the server refused the connection ({status})"
-            self._refuse("security", cause + self.trust_hint())
+            self.refuse_channel(f" ({status})")
+
+    def refuse_channel(self, detail: str = "") -> NoReturn:
+        self._refuse("security", f"the server refused the connection{detail}{self.trust_hint()}")
 
     def trust_hint(self) -> str:
         if not (self.application and self._opcua.security):

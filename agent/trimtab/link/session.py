@@ -111,7 +111,7 @@ class Session:
         """What the server offers, asked over a plain channel, which is left open."""
         with self._failures():
             await self._open_channel()
-            return await self._client.get_endpoints()
+            return list(await self._client.get_endpoints() or ())
 
     async def read(self, items: Sequence[ua.ReadValueId]) -> list[ua.DataValue]:
         """Splits the request by the server's limit, and finds that limit if it was not stated."""
@@ -170,9 +170,15 @@ class Session:
                 self.credentials.secure(self._client, endpoint)
             # Some servers hang up on a client that they do not trust, without saying why.
             with self._failures(self.credentials.trust_hint()):
-                await self._open_channel()
+                try:
+                    await self._open_channel()
+                except AssertionError:  # how asyncua reports a ServiceFault here, without its code
+                    self.credentials.refuse_channel()
         with self._failures():
             await self._client.create_session()
+            policy = self._client.security_policy
+            # On a plain channel some servers leave it out, though log-in tokens need it.
+            policy.peer_certificate = policy.peer_certificate or endpoint.ServerCertificate
             await self.credentials.log_in(self._client)
 
     async def _open_channel(self) -> None:

@@ -33,10 +33,14 @@ class _Item:
 
 
 class Writer:
-    def __init__(
-        self, session: Session, points: Mapping[str, Point], whole_arrays: set[ua.NodeId]
-    ) -> None:
-        self._session, self._points, self._whole_arrays = session, points, set(whole_arrays)
+    """With ``whole_arrays``, an element is written by reading its array and writing that back.
+
+    A server can honour an index range in a read and still replace the whole array in a write, as
+    node-opcua does for a variable with a setter. No harmless request shows which it will do.
+    """
+
+    def __init__(self, session: Session, points: Mapping[str, Point], whole_arrays: bool) -> None:
+        self._session, self._points, self._whole_arrays = session, points, whole_arrays
 
     async def write(self, values: Mapping[str, float]) -> dict[str, WriteStatus]:
         statuses = {
@@ -52,7 +56,7 @@ class Writer:
                 batch = items[start : start + self._session.max_write]
                 codes = await self._session.write([item.value for item in batch])
                 for item, code in zip(batch, codes, strict=True):
-                    statuses |= dict.fromkeys(item.names, self._judge(item, code))
+                    statuses |= dict.fromkeys(item.names, _judge(code))
         except LinkDown as error:
             refused = error.status in _REQUEST_REFUSED
             rest = WriteStatus("refused" if refused else "unknown", str(error))
@@ -64,10 +68,10 @@ class Writer:
         arrays: dict[ua.NodeId, dict[str, float]] = {}
         for name, value in values.items():
             point = self._points[name]
-            if point.variable.node in self._whole_arrays:
-                arrays.setdefault(point.variable.node, {})[name] = value
-            elif point.tag.index is None:
+            if point.tag.index is None:
                 items.append(_Item((name,), _request(point, _raw(point, value))))
+            elif self._whole_arrays:
+                arrays.setdefault(point.variable.node, {})[name] = value
             else:
                 items.append(_Item((name,), _request(point, [_raw(point, value)], point.tag.index)))
         present = await self._session.read([attribute(node) for node in arrays])
@@ -85,13 +89,12 @@ class Writer:
             array[index] = _raw(point, value)
         return [_Item(tuple(changes), _request(point, array))]
 
-    def _judge(self, item: _Item, code: ua.StatusCode) -> WriteStatus:
-        if code.is_good():
-            return WriteStatus("accepted", code.name if code.value else "")
-        if item.value.IndexRange and code.name == "BadWriteNotSupported":
-            self._whole_arrays.add(item.value.NodeId)  # for later writes; this one stays refused
-        in_doubt = code.is_uncertain() or code.name in _IN_DOUBT
-        return WriteStatus("unknown" if in_doubt else "refused", code.name)
+
+def _judge(code: ua.StatusCode) -> WriteStatus:
+    if code.is_good():
+        return WriteStatus("accepted", code.name if code.value else "")
+    in_doubt = code.is_uncertain() or code.name in _IN_DOUBT
+    return WriteStatus("unknown" if in_doubt else "refused", code.name)
 
 
 def _fits(point: Point, value: float) -> bool:

@@ -90,6 +90,8 @@ class Opcua(Section):
     """Left out, the agent logs in anonymously."""
     timeout: Duration = 5.0
     """How long to wait for an answer, on the wall clock."""
+    array_writes: Literal["whole", "element"] = "whole"
+    """Read an array and write it back whole, or send one element, which some servers mishandle."""
 
     @model_validator(mode="after")
     def _password_is_protected(self) -> Self:

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable
+from datetime import timedelta
 from typing import Any
 
 from asyncua import ua
@@ -14,6 +15,7 @@ from asyncua.server.binary_server_asyncio import OPCUAProtocol
 from asyncua.server.uaprocessor import UaProcessor
 from asyncua.ua.ua_binary import uatcp_to_binary
 
+from trimtab.link.certificates import der
 from trimtab_sim.server.sessions import Core, PlantSession
 
 CatchUp = Callable[[], Awaitable[None]]
@@ -43,7 +45,9 @@ class Channel(SecureConnection):
     def open(self, params: Any, server: Any) -> ua.OpenSecureChannelResult:
         params.RequestedLifetime = min(params.RequestedLifetime or self._lifetime, self._lifetime)
         self.expires = time.monotonic() + _GRACE * params.RequestedLifetime / 1000
-        return super().open(params, server)
+        result = super().open(params, server)
+        result.SecurityToken.CreatedAt += timedelta(seconds=server.plc.clock_skew)
+        return result
 
 
 class Processor(UaProcessor):
@@ -80,7 +84,10 @@ class Processor(UaProcessor):
         super().open_secure_channel(algohdr, seqhdr, body)
 
     def send_response(self, requesthandle: Any, seqhdr: Any, response: Any, *args: Any) -> None:
-        session = self.session
+        session, own = self.session, self.iserver.access.identity
+        if own and isinstance(response, ua.CreateSessionResponse):
+            # asyncua leaves it out on a plain channel, where log-in tokens still need it.
+            response.Parameters.ServerCertificate = der(own.certificate)
         withheld = isinstance(session, PlantSession) and session.withholds_answer
         if not (withheld and isinstance(response, ua.WriteResponse)):
             super().send_response(requesthandle, seqhdr, response, *args)
@@ -106,6 +113,7 @@ class Processor(UaProcessor):
 
 class Connection(OPCUAProtocol):
     iserver: Core
+    processor: UaProcessor | None
 
     def __init__(self, catch_up: CatchUp, *arguments: Any) -> None:
         super().__init__(*arguments)

@@ -140,6 +140,7 @@ class PlantServer:
     async def _run_clock(self) -> None:
         while not self._stopping:
             await self._catch_up()
+            self.plc.process.truth()  # a plant with no solution fails here, not inside a request
             if self.plc.online:
                 await self._core.plant.notify_subscribers()
             self._closing[:] = [task for task in self._closing if not task.done()]
@@ -171,7 +172,7 @@ class _Endpoints(Server):
 
     @property
     def policies(self) -> list[Any]:
-        return self._policies
+        return list(self._policies)
 
     async def prepare(self, url: str) -> None:
         core, security = self.iserver, self.iserver.settings.security

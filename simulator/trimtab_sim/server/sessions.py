@@ -76,7 +76,7 @@ class PlantSession(InternalSession):
 
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
         self._check_size(params.NodesToBrowse)
-        return await super().browse(params)
+        return list(await super().browse(params))
 
     def _stored(self, item: ua.ReadValueId) -> ua.DataValue:
         value = self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
@@ -93,6 +93,8 @@ class PlantSession(InternalSession):
         core = self.iserver
         if not core.access.may_write(self.user):
             return status("BadUserAccessDenied")
+        if item.NodeId not in self.aspace:
+            return status("BadNodeIdUnknown")
         variable = core.plant.variables.get(item.NodeId)
         if variable is None or item.AttributeId != VALUE:
             return (await super().write(ua.WriteParameters([item])))[0]

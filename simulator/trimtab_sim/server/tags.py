@@ -13,7 +13,6 @@ from trimtab.signals import WriteStatus
 from trimtab_sim.plc import ACCEPTED, Plc
 
 _GOOD = ua.StatusCode()
-_HAS_STATUS = 0b10  # in a DataValue's encoding mask
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ class Tags:
         variant = data.Value or ua.Variant()
         names = self._select(variable, request.IndexRange)
         values = variant.Value if isinstance(variant.Value, list) else [variant.Value]
-        adorned = data.SourceTimestamp or data.ServerTimestamp or data.Encoding & _HAS_STATUS
+        adorned = data.SourceTimestamp or data.ServerTimestamp or data.StatusCode != _GOOD
         refusals = {
             "BadNotWritable": not variable.writable,
             "BadWriteNotSupported": (adorned and self._server.timestamped_writes == "refuse")
@@ -111,7 +110,7 @@ def _data_value(
     variable: Variable, raw: list[float], faults: list[str], time: datetime | None
 ) -> ua.DataValue:
     if faults:
-        # An Uncertain value comes with a plausible number, to catch clients that drop the status.
+        # An Uncertain value still comes with a number, to catch clients that drop the status.
         raw = [value if math.isfinite(value) else 0.0 for value in raw]
     elif variable.type not in ("Double", "Float") and not all(map(math.isfinite, raw)):
         faults = ["BadOutOfRange"]
