@@ -23,11 +23,13 @@ const server = new opcua.OPCUAServer({
   securityPolicies: ["None", "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"].map(
     (policy) => SecurityPolicy[policy],
   ),
+  defaultSecureTokenLifetime: 2500,
   userManager: {
     isValidUser: (name, password) => name === "alice" && password === process.env.PLC_PASSWORD,
   },
   serverCapabilities: {
     maxSessions: 2,
+    maxBrowseContinuationPoints: 1,
     operationLimits: { maxNodesPerRead: 5, maxNodesPerWrite: 2, maxNodesPerBrowse: 3 },
   },
 });

@@ -157,6 +157,16 @@ async def test_an_array_element(other, tmp_path, array, way):
     assert await exchange(loaded, {"u": 2.5}) == [7, 2.5, 9, 2.5]
 
 
+async def test_the_encrypted_channel_is_renewed(other, tmp_path):
+    link = Link(*agent(tmp_path, other.endpoint, {"security": other.secure(tmp_path)}, **BLOCKS))
+    await link.connect()
+    start = (await link.read()).values[4]
+    while (await link.read()).values[4] < start + 3500:  # the heartbeat counts milliseconds
+        await link.write({"u1": 2})
+    assert (await link.read()).values[1] == 2
+    await link.close()
+
+
 async def test_too_many_sessions(other, tmp_path):
     links = [Link(*agent(tmp_path, other.endpoint, **BLOCKS)) for _ in range(3)]
     await links[0].connect()
@@ -167,7 +177,8 @@ async def test_too_many_sessions(other, tmp_path):
         await link.close()
 
 
-async def test_browsing_and_checking(other, tmp_path):
+async def test_browsing_page_by_page_and_checking(other, tmp_path, monkeypatch):
+    monkeypatch.setattr("trimtab.link.session._REFERENCES_A_PAGE", 1)
     blocks = {"setpoints": {"u1": node("flow")}, "measurements": {"speed": node("sped")}}
     settings, source = agent(tmp_path, other.endpoint, **blocks)
     [tag] = await list_tags(settings.opcua, source, "temp", limit=10)

@@ -2,9 +2,11 @@
 
 import asyncio
 import math
+import random
 import socket
 import struct
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -313,6 +315,46 @@ async def test_something_else_on_the_port_is_a_link_fault(tmp_path):
         link = Link(*agent(tmp_path, f"opc.tcp://127.0.0.1:{web.sockets[0].getsockname()[1]}"))
         with pytest.raises(LinkDown):
             await link.connect()
+
+
+async def test_cancelling_a_connection_at_any_step_leaves_nothing_open(tmp_path):
+    async with PlantServer(plant()) as server:
+        link, before = Link(*agent(tmp_path, server.endpoint)), asyncio.all_tasks()
+        for turns in range(1, 1000):
+            connecting = asyncio.create_task(link.connect())
+            for _ in range(turns):
+                await asyncio.sleep(0)
+            if not connecting.cancel():
+                break
+            with pytest.raises(asyncio.CancelledError):
+                await connecting
+        await connecting
+        await link.close()
+        await until(lambda: server.session_count == 0 and asyncio.all_tasks() == before)
+        assert turns > 10
+
+
+async def test_under_random_faults_no_write_is_doubled_or_misreported(tmp_path):
+    faults = ["write_cut", "namespace_shift"] + [
+        f"{fault}, for: 20ms" for fault in ("offline", "restart", "stall", "write_refused", "bad")
+    ]
+    chance, reported = random.Random(0), {}
+    async with connected(tmp_path) as rig:
+        for step in range(300):
+            if chance.random() < 0.15:
+                rig.inject(f"fault: {chance.choice(faults)}")
+            reported[step / 64] = (await rig.link.write({"u1": step / 64}))["u1"].outcome
+            try:
+                await rig.link.read()
+            except LinkDown:
+                while not rig.server.session_count:
+                    with suppress(LinkDown):
+                        await rig.link.connect()
+        applied = [value for _, _, value in rig.server.plc.writes]
+    assert applied == sorted(set(applied))
+    assert set(reported.values()) == {"accepted", "refused", "unknown"}
+    for value, outcome in reported.items():
+        assert outcome == "unknown" or (value in applied) == (outcome == "accepted")
 
 
 async def test_a_read_only_setpoint_stops_only_the_closed_loop(tmp_path):

@@ -132,7 +132,9 @@ async def test_a_secure_server_takes_no_plain_session_and_no_other_uri(tmp_path)
 
 def test_missing_secrets_are_reported_together():
     with pytest.raises(InputError) as caught:
-        PlantServer(plant("server: {users: {a: {password_env: UNSET}, b: {certificate: b.der}}}"))
+        PlantServer(
+            plant("server: {users: {a: {password_env: UNSET}, b: {password_file: absent}}}")
+        )
     assert [f.place for f in caught.value.findings] == ["server.users.a", "server.users.b"]
 
 

@@ -29,6 +29,7 @@ _SESSION_SECONDS = 30.0
 _GOODBYE_SECONDS = 0.5
 # A server that states no limit still has a largest message.
 _LARGEST_BATCH = 5000
+_REFERENCES_A_PAGE = 1000
 _TOO_LARGE = ("BadTooManyOperations", "BadRequestTooLarge", "BadResponseTooLarge")
 _LIMITS = (
     ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
@@ -141,7 +142,7 @@ class Session:
         size = min(self.max_browse, self.max_read, 50)
         for start in range(0, len(nodes), size):
             batch = list(nodes[start : start + size])
-            request = ua.BrowseParameters(NodesToBrowse=batch)
+            request = ua.BrowseParameters(ua.ViewDescription(), _REFERENCES_A_PAGE, batch)
             results = await self._ask_each(self._client.uaclient.browse, request, len(batch))
             pages = [await self._all_pages(result) for result in results]
             for node, result, references in zip(batch, results, pages, strict=True):
@@ -241,6 +242,9 @@ class Session:
 
     @contextmanager
     def _failures(self, hint: str = "") -> Iterator[None]:
+        task = asyncio.current_task()
+        assert task
+        cancellations = task.cancelling()
         try:
             yield
         except InputError:
@@ -251,6 +255,10 @@ class Session:
             raise LinkDown(message, status.name) from None
         except Exception as error:  # a garbled answer can raise anything in the decoder
             raise LinkDown(f"{self.endpoint} {self._describe(error)}{hint}") from error
+        finally:
+            # Python 3.11's wait_for, in asyncua, loses a cancellation that comes with the answer.
+            if task.cancelling() > cancellations:
+                raise asyncio.CancelledError
 
     def _describe(self, error: Exception) -> str:
         if isinstance(error, TimeoutError):

@@ -27,7 +27,7 @@ VariableName = Annotated[str, AfterValidator(_variable_name)]
 def read_secret(env: str | None, file: Path | None) -> str | None:
     """The secret in that environment variable or file, or None if neither is named.
 
-    Raises `InputError` if it is missing or empty. A file's final line end is dropped.
+    Raises `InputError` if it is missing or empty. Line ends after it are dropped, but spaces count.
     """
     if env is not None:
         if secret := os.environ.get(env):
@@ -36,7 +36,7 @@ def read_secret(env: str | None, file: Path | None) -> str | None:
         shown = env if re.fullmatch(r"[A-Z_][A-Z0-9_]*", env) else "named here"
         raise InputError(Finding(f"the environment variable {shown} is not set, or is empty"))
     if file is not None:
-        if secret := read_text(file, _MAX_BYTES).rstrip("\n"):
+        if secret := re.sub(r"\n\s*\Z", "", read_text(file, _MAX_BYTES)):
             return secret
         raise InputError(Finding("the file is empty", str(file)))
     return None

@@ -2,12 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from trimtab.settings.fields import Count, Duration, FilePath, Name, Number, Range, Section
 from trimtab.settings.opcua import Identity, Policy
 from trimtab.settings.secrets import Password
-from trimtab.settings.tag_types import TagType
+from trimtab.settings.tag_types import ScaleFactor, TagType
 
 HANDSHAKE_TAGS = ("enable", "plant_heartbeat", "agent_heartbeat")
 
@@ -16,7 +16,7 @@ class ServedTag(Range):
     """How a tag is served. ``value``, ``follows`` or ``array`` makes a new one."""
 
     type: TagType | None = None
-    scale: Number = 1.0
+    scale: ScaleFactor = 1.0
     offset: Number = 0.0
     """The value in engineering units is raw * scale + offset."""
     id: str | None = None
@@ -28,13 +28,6 @@ class ServedTag(Range):
     """A read-back of that input: the setpoint in force."""
     array: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     """An array whose elements are these tags."""
-
-    @field_validator("scale")
-    @classmethod
-    def _invertible(cls, scale: float) -> float:
-        if scale == 0:
-            raise ValueError("the scale cannot be zero")
-        return scale
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -104,6 +97,14 @@ class Server(Section):
     users: dict[str, User] = Field(default_factory=dict)
     anonymous: bool | None = None
     """Whether anyone may log in. The default is true only when there are no users."""
+
+    @model_validator(mode="after")
+    def _someone_can_log_in(self) -> Self:
+        if self.anonymous is False and not self.users:
+            raise ValueError('with "anonymous: false" and no "users", nobody could log in')
+        if not self.security and any(user.certificate for user in self.users.values()):
+            raise ValueError('a user can log in by certificate only if there is "security"')
+        return self
 
     def type_of(self, name: str) -> TagType:
         tag = self.tags.get(name)

@@ -1,7 +1,10 @@
 """The OPC UA types that carry a number, and the values that each can hold."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
+from pydantic import AfterValidator
+
+from trimtab.settings.fields import Number
 from trimtab.signals import Encoding
 
 TagType = Literal[
@@ -24,6 +27,15 @@ _RANGES: dict[TagType, tuple[float, float]] = {
     "Int64": (-_LARGEST_WHOLE, _LARGEST_WHOLE),
     "UInt64": (0, _LARGEST_WHOLE),
 }
+
+
+def _invertible(scale: float) -> float:
+    if scale == 0:
+        raise ValueError("the scale cannot be zero")
+    return scale
+
+
+ScaleFactor = Annotated[Number, AfterValidator(_invertible)]
 
 
 def encoding_of(tag_type: TagType, scale: float = 1.0, offset: float = 0.0) -> Encoding:
