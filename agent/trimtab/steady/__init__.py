@@ -1,0 +1,1 @@
+"""Signal screening and steady-state detection."""
