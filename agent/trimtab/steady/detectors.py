@@ -12,9 +12,10 @@ from trimtab.steady.fit import TINY, Fit, dot
 
 _FALSE_DRIFTS = 0.02
 _FALSE_BENDS = 0.002
-_FALSE_EDGES = 0.0005
+_FALSE_ENDS = 0.0005
 """The shares of steady windows that each test may refuse, over all signals together."""
 _LEAST_INDEPENDENT = 2.5
+_GRADES = 20
 _LONG_ENOUGH = 15
 """With fewer samples than this, only the polynomial can be judged."""
 
@@ -22,43 +23,46 @@ _LONG_ENOUGH = 15
 @dataclass(frozen=True)
 class _Limits:
     shape: Array
-    edges: Array
+    """Student's t squared, with a row for each grade of autocorrelation."""
+    ends: Array
     """Weights that give the means of the first and last few samples."""
-    edge: float
+    departure: float
+    independent: float
 
 
 def default_score(fit: Fit, signals: int) -> Array:
     """The worst of: a drift or bend, a slow swing, a jump, and an end that has left the rest."""
     count = fit.samples.shape[1]
     limits = _limits(count, fit.shape.shape[1], signals)
-    squared: Array = (fit.shape**2 / (fit.shape_variance * limits.shape + TINY)).max(axis=1)
+    allowed = fit.shape_variance * limits.shape[(fit.autocorrelation * _GRADES).astype(int)]
+    squared: Array = (fit.shape**2 / (allowed + TINY)).max(axis=1)
     if count >= _LONG_ENOUGH:
-        squared = np.maximum(squared, _ends(fit.samples, limits))
+        squared = np.maximum(squared, _departure(fit, limits))
         # A swing or a jump makes itself look like slow noise, which would excuse it above.
-        slow = np.flatnonzero(fit.autocorrelation > 0.4)
+        slow = (fit.autocorrelation > 0.4).nonzero()[0]
         if slow.size:
-            squared[slow] = np.maximum(squared[slow], _swing_or_jump(fit.samples[slow]))
+            squared[slow] = np.maximum(squared[slow], _swing_or_jump(fit.samples[slow], limits))
     return np.sqrt(squared)
 
 
-def _ends(samples: Array, limits: _Limits) -> Array:
-    margin = samples.shape[1] // 5
-    core = samples[:, margin:-margin]
+def _departure(fit: Fit, limits: _Limits) -> Array:
+    margin = fit.samples.shape[1] // 5
+    core = fit.samples[:, margin:-margin]
     level = core.sum(axis=1) / core.shape[1]
     variance = np.maximum(dot(core, core) / core.shape[1] - level**2, 0.0)
-    departure: Array = ((samples @ limits.edges - level[:, None]) ** 2).max(axis=1)
-    # The mean of what little a coarse sensor flickers is no departure from a constant core.
-    return departure / (limits.edge * variance + dot(samples, samples) / samples.shape[1] + TINY)
+    departure: Array = ((fit.samples @ limits.ends - level[:, None]) ** 2).max(axis=1)
+    # The last term keeps the score finite when the core is constant.
+    return departure / (limits.departure * variance + 1e-6 * departure + TINY)
 
 
-def _swing_or_jump(samples: Array) -> Array:
-    count = samples.shape[1]
+def _swing_or_jump(samples: Array, limits: _Limits) -> Array:
     steps = (samples[:, 1:] - samples[:, :-1]) ** 2
     total = steps.sum(axis=1) + TINY
     # By von Neumann's ratio, a window holds this many independent samples.
-    independent = count * total / (4 * dot(samples, samples) + TINY)
-    jump = steps.max(axis=1) / total / max(0.35, 20 / count)
-    worst: Array = np.maximum(_LEAST_INDEPENDENT / independent, jump)
+    independent = samples.shape[1] * total / (4 * dot(samples, samples) + TINY)
+    # Noise gives its largest step a share of about 8 / steps. A slow server makes few steps.
+    share = np.maximum(0.35, 20 / np.maximum((steps > 0).sum(axis=1), 1))
+    worst: Array = np.maximum(limits.independent / independent, steps.max(axis=1) / total / share)
     return worst
 
 
@@ -66,13 +70,16 @@ def _swing_or_jump(samples: Array) -> Array:
 def _limits(count: int, terms: int, signals: int) -> _Limits:
     # Estimating the autocorrelation as well as the variance leaves few degrees of freedom.
     freedom = min(count - terms - 1, 6 + count / 5)
+    rho = np.arange(_GRADES)[:, None] / _GRADES
+    by_grade = np.minimum(freedom, np.maximum(0.55 * count * (1 - rho) / (1 + rho), 7))
     shares = np.array([_FALSE_DRIFTS, _FALSE_BENDS, _FALSE_BENDS][:terms])
     lengths = (max(count // 30, 2), max(count // 10, 3))
     first = np.array([(np.arange(count) < length) / length for length in lengths]).T
     return _Limits(
-        shape=stdtrit(freedom, shares / signals / 2) ** 2,
-        edges=np.hstack([first, first[::-1]]),
-        edge=float(stdtrit(freedom, _FALSE_EDGES / signals / 2)) ** 2,
+        shape=stdtrit(by_grade, shares / signals / 2) ** 2,
+        ends=np.hstack([first, first[::-1]]),
+        departure=float(stdtrit(min(freedom, 15), _FALSE_ENDS / signals / 2)) ** 2,
+        independent=_LEAST_INDEPENDENT / signals**0.15,
     )
 
 

@@ -32,7 +32,7 @@ class Fit:
     error: Array
     noise: Array
     autocorrelation: Array
-    """At a lag of one sample, of what the shape leaves."""
+    """Of the noise, at a lag of one sample."""
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,20 @@ def dot(a: Array, b: Array) -> Array:
     return products
 
 
-def fit_windows(windows: Array) -> Fit:
+def fit_windows(windows: Array, signals: int) -> Fit:
     """Fits a low polynomial and first-order autoregressive noise to each row of 3 or more."""
     count = windows.shape[1]
-    basis = _basis(count)
+    basis = _basis(count, signals)
     terms = basis.polynomials.shape[1]
     # Measured from one of its own samples, a constant signal is exactly zero.
     origin = windows[:, count // 2]
     samples = windows - origin[:, None]
     coefficients, residuals = _mend_spikes(samples, basis)
+    # Two spikes in a row at the very end are more likely the start of a step.
+    stepped = (samples[:, -2:] != windows[:, -2:] - origin[:, None]).all(axis=1)
+    if stepped.any():
+        samples[stepped] = windows[stepped] - origin[stepped, None]
+        coefficients[stepped], residuals[stepped] = _regress(samples[stepped], basis)
     offset = coefficients[:, 0] / np.sqrt(count)
     samples -= offset[:, None]
 
@@ -80,14 +85,18 @@ def fit_windows(windows: Array) -> Fit:
         shape_variance=spectrum[:, 1:],
         error=np.sqrt(spectrum[:, 0] / count),
         noise=np.sqrt(innovation / (1 - rho * rho)),
-        autocorrelation=seen,
+        autocorrelation=np.minimum(np.maximum(unbiased, 0.0), 0.99),
     )
+
+
+def _regress(samples: Array, basis: _Basis) -> tuple[Array, Array]:
+    coefficients = samples @ basis.polynomials
+    return coefficients, samples - coefficients @ basis.polynomials.T
 
 
 def _mend_spikes(samples: Array, basis: _Basis, done: int = 0) -> tuple[Array, Array]:
     """Replaces, in place, samples that the others cannot explain. Gives the fit and residuals."""
-    coefficients = samples @ basis.polynomials
-    residuals = samples - coefficients @ basis.polynomials.T
+    coefficients, residuals = _regress(samples, basis)
     if done > min(samples.shape[1] // 20, 8):
         return coefficients, residuals
     surprise = residuals * residuals
@@ -103,13 +112,13 @@ def _mend_spikes(samples: Array, basis: _Basis, done: int = 0) -> tuple[Array, A
 
 
 @lru_cache(maxsize=256)
-def _basis(count: int) -> _Basis:
+def _basis(count: int, signals: int) -> _Basis:
     terms = 2 if count < 12 else 3 if count < 30 else 4
     polynomials = np.linalg.qr(np.vander(np.linspace(-1, 1, count), terms, increasing=True))[0]
     polynomials *= np.sign(polynomials[-1])
     spare = count - terms - 1
     # The largest externally studentized residual, with Bonferroni's correction.
-    limit = float(stdtrit(spare, _FALSE_SPIKES / count)) ** 2 if spare else 1.0
+    limit = float(stdtrit(spare, _FALSE_SPIKES / count / signals)) ** 2 if spare else 1.0
     return _Basis(
         polynomials,
         freedom=1 - dot(polynomials, polynomials),

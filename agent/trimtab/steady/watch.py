@@ -7,15 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trimtab.arrays import Array
-from trimtab.settings.steady import SteadyState
+from trimtab.arrays import Array, as_array
+from trimtab.settings.steady import DefaultDetector, SteadyState
+from trimtab.steady.fit import TINY
+from trimtab.steady.tail import Approach
 from trimtab.steady.window import (
     LEAST_SAMPLES,
-    MEMORY_WINDOWS,
     TESTS_PER_WINDOW,
+    Assessment,
+    Travel,
     WindowTest,
     least_count,
 )
+
+_TAIL_ERRORS = 1.5
+"""How many standard errors of a settling tail may be left in the mean."""
+_PATIENCE_WINDOWS = 2.0
+"""That allowance doubles in this time, so that a slow drift cannot hold the agent for ever."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class Verdict:
     steady: bool
     mean: Array
     error: Array
-    """The standard error of the mean."""
+    """The standard error of the mean, with what may be left of a settling tail."""
     noise: Array
     """The standard deviation of one sample, as estimated."""
     unsettled: tuple[str, ...]
@@ -47,14 +55,20 @@ class Watch:
         self._test = WindowTest(settings.detector, names, noise)
         self._times: deque[float] = deque()
         self._samples: deque[Array] = deque()
-        self._means: deque[Array] = deque(maxlen=MEMORY_WINDOWS * TESTS_PER_WINDOW)
+        self._waits = isinstance(settings.detector, DefaultDetector)
+        self._travel = Travel(len(names))
         self._opens = self._due = -math.inf
+        self.restart(-math.inf)
 
     def restart(self, time: float, wait: bool = True) -> None:
         """Begins a fresh window: after a move and its dead time, or else at once."""
         self._times.clear()
         self._samples.clear()
         self._opens = time + self._min_wait if wait else max(time, self._opens)
+        self._approach = Approach(self._window)
+        self._settling, self._passed = False, math.inf
+        if wait:
+            self._travel.start_again()
 
     def add(self, time: float, values: Array) -> Verdict | None:
         """Takes a sample. Gives a verdict if the window is full and a test is due."""
@@ -77,12 +91,29 @@ class Watch:
         return self._judge()
 
     def _judge(self) -> Verdict:
-        travel = np.ptp(self._means, axis=0) if self._means else np.zeros(len(self._names))
-        found = self._test.assess(np.array(self._samples).T, travel)
-        self._means.append(found.mean)
-        worst = np.argsort(-found.score)[: np.count_nonzero(found.score > 1)]
+        times = as_array(self._times)
+        found = self._test.assess(as_array(self._samples).T, self._travel.distance())
+        self._travel.add(found.mean)
+        self._approach.extend(times, found.deviations + found.mean[:, None])
+        score, error = found.score, found.error
+        if score.max() > 1:
+            self._settling = True
+        elif self._settling:
+            score, error = self._allow_for_tail(found)
+        worst = np.argsort(-score)[: np.count_nonzero(score > 1)]
         unsettled = tuple(self._names[k] for k in worst)
-        start, end, count = self._times[0], self._times[-1], len(self._times)
+        start, end = self._times[0], self._times[-1]
         return Verdict(
-            not unsettled, found.mean, found.error, found.noise, unsettled, start, end, count
+            not unsettled, found.mean, error, found.noise, unsettled, start, end, len(times)
         )
+
+    def _allow_for_tail(self, found: Assessment) -> tuple[Array, Array]:
+        """Waits for what is left of the approach to become small, and adds it to the error."""
+        noise = np.where(found.at_rest, 0.0, found.error) * math.sqrt(len(self._times))
+        tail = self._approach.remainder(noise)
+        self._passed = min(self._passed, self._times[-1])
+        waited = (self._times[-1] - self._passed) / self._window
+        excess = tail / (_TAIL_ERRORS * found.error + TINY) * 0.5 ** (waited / _PATIENCE_WINDOWS)
+        if not tail.any():
+            self._settling, self._passed = False, math.inf
+        return excess if self._waits else found.score, np.hypot(found.error, tail)
