@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint schema pins clean
+.PHONY: demo test walk lint schema pins clean
 
 demo: .venv/.product
 	$(BIN)/trimtab demo $(PLANT)
 
 test: .venv/.tools
 	$(BIN)/python -m pytest -n auto --dist loadfile
+
+walk: .venv/.tools
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m walk
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -114,6 +114,8 @@ class Status(Stored):
     sentence: str
     mode: Literal["advisory", "closed_loop"]
     connected: bool
+    good_data: bool
+    """Whether the last sample was good, and the plant's heartbeat alive."""
     alarms: tuple[str, ...]
     cycle: int
     next_move: float | None

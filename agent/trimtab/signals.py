@@ -9,6 +9,9 @@ import numpy as np
 
 from trimtab.arrays import Array
 
+HEARTBEAT = "handshake.agent_heartbeat"
+"""The key of the agent's heartbeat among encodings and writes. No setpoint can have this name."""
+
 
 @dataclass(frozen=True)
 class Readings:

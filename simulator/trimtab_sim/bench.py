@@ -7,12 +7,13 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.loop import events
-from trimtab.loop.events import HEARTBEAT, Event, Memory, Output
+from trimtab.loop.events import Event, Memory, Output
 from trimtab.loop.machine import Loop
 from trimtab.loop.solving import solve
 from trimtab.project import Project
 from trimtab.records import Record
 from trimtab.settings.plant import PlantFile
+from trimtab.signals import HEARTBEAT
 from trimtab.steady.watch import Verdict
 from trimtab_sim.plc import Plc
 from trimtab_sim.process import Process

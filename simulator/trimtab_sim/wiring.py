@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from trimtab.arrays import as_array
 from trimtab.errors import Finding, InputError, suggest
-from trimtab.loop.events import HEARTBEAT
 from trimtab.project import Project
 from trimtab.settings.tags import Tag
 from trimtab.settings.yaml_tree import KeyPath
-from trimtab.signals import Readings, WriteStatus
+from trimtab.signals import HEARTBEAT, Readings, WriteStatus
 from trimtab_sim.plc import Plc
 
 

@@ -33,7 +33,8 @@ class Journal:
         with ExitStack() as undo:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                lock = FileLock(f"{path.resolve()}.lock", blocking=False, thread_local=False)
+                # The wait outlasts `trimtab status`, which takes the lock for an instant.
+                lock = FileLock(f"{path.resolve()}.lock", timeout=0.3, thread_local=False)
                 undo.enter_context(lock)
                 if path.exists():
                     version = self._recall()

@@ -8,9 +8,6 @@ from trimtab.loop.solving import Request, Result
 from trimtab.records import Checkpoint, Intent, Level, Notice, Record
 from trimtab.signals import Encoding, Readings, WriteStatus
 
-HEARTBEAT = "handshake.agent_heartbeat"
-"""The key of the agent's heartbeat among encodings and writes. No setpoint can have this name."""
-
 
 @dataclass(frozen=True)
 class Connected:

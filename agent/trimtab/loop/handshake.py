@@ -105,6 +105,8 @@ class Handshake:
         self._plant = PlantHeartbeat(tags.timeout, speed) if tags.plant_heartbeat else None
         self._agent = AgentHeartbeat(speed, seed) if tags.agent_heartbeat else None
         self._enabled, self._switched_off = True, False
+        self.stopped = False
+        """Whether the plant's heartbeat has timed out."""
         self.switched_on = False
         """Whether the last look saw enable go from false to true."""
 
@@ -127,7 +129,9 @@ class Handshake:
             elif not self._enabled:
                 text = "The enable tag cannot be read."
                 found["enable"] = Condition(text, _ENABLED, suspends=self._closed_loop)
-        if self._plant and self._plant.stopped(time, values[index["plant_heartbeat"]]):
+        if self._plant:
+            self.stopped = self._plant.stopped(time, values[index["plant_heartbeat"]])
+        if self.stopped:
             found["plant_heartbeat"] = _STOPPED
         if self._agent:
             beat = values[index["agent_heartbeat"]]

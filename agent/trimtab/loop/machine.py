@@ -32,6 +32,7 @@ from trimtab.loop.solving import Result
 from trimtab.methods.base import Observation, Situation
 from trimtab.project import Project
 from trimtab.records import Action, Decision, Sample, WriteSource
+from trimtab.signals import HEARTBEAT
 from trimtab.steady.watch import Watch
 
 _FAILED_WRITES = 3
@@ -119,7 +120,7 @@ class Loop:
         self.mover.setpoints, self.connected = None, isinstance(event, events.Connected)
         if isinstance(event, events.Connected):
             self._guard.encodings = event.encodings
-            self.handshake.reset(event.time, event.encodings.get(events.HEARTBEAT))
+            self.handshake.reset(event.time, event.encodings.get(HEARTBEAT))
             self.panel.screen.reset()
             self.settling.restart(event.time)
             self.conditions.set(out, "connection", None)

@@ -50,6 +50,8 @@ def status_of(loop: Loop, time: float) -> Status:
         sentence=sentence,
         mode=loop.project.settings.mode,
         connected=loop.connected,
+        good_data=setpoints is not None
+        and not (loop.conditions.get("data") or loop.handshake.stopped),
         alarms=loop.conditions.alarms,
         cycle=loop.learning.saved.cycle,
         next_move=loop.schedule.next_move(time),

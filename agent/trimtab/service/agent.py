@@ -14,7 +14,7 @@ from trimtab.journal.writer import Journal
 from trimtab.link.client import Link, LinkDown
 from trimtab.loop import events
 from trimtab.loop.description import describe_run
-from trimtab.loop.events import HEARTBEAT, Command, Event, Memory, Output, Reply
+from trimtab.loop.events import Command, Event, Memory, Output, Reply
 from trimtab.loop.handshake import BEAT_PERIOD
 from trimtab.loop.machine import Loop
 from trimtab.loop.solving import Request
@@ -25,7 +25,7 @@ from trimtab.service.clock import PlantClock
 from trimtab.service.handle import Handle
 from trimtab.service.recorder import Recorder
 from trimtab.service.worker import Worker
-from trimtab.signals import WriteStatus
+from trimtab.signals import HEARTBEAT, WriteStatus
 
 # All in wall-clock seconds.
 _FRESH = 1.5

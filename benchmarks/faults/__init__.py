@@ -1,0 +1,1 @@
+"""Seeded faults thrown at the agent, with a referee at the PLC."""
