@@ -14,7 +14,8 @@ from asyncua import Client, Server, ua
 
 from tests.link.rig import agent, connected, node, plant, recorded, until
 from trimtab.errors import InputError
-from trimtab.link.client import HEARTBEAT, Link, LinkDown
+from trimtab.link.client import Link, LinkDown
+from trimtab.signals import HEARTBEAT
 from trimtab_sim.server import PlantServer
 
 HANDSHAKE = {name: node(name) for name in ("enable", "plant_heartbeat", "agent_heartbeat")}
@@ -37,10 +38,11 @@ async def test_reads_every_channel_and_writes(tmp_path):
 
 
 async def test_a_write_carries_the_value_alone(tmp_path):
-    async with PlantServer(plant()) as server, recorded(server) as (endpoint, sent):
+    spec = plant("server: {timestamped_writes: refuse}")
+    async with PlantServer(spec) as server, recorded(server) as (endpoint, sent):
         link = Link(*agent(tmp_path, endpoint))
         await link.connect()
-        await link.write({"u1": 2.5})
+        assert outcomes(await link.write({"u1": 2.5})) == {"u1": "accepted"}
         # OPC UA Part 6, 5.2.2.17: a mask of 1 is "value only"; type 11 is Double.
         assert sent.endswith(struct.pack("<BBd", 1, 11, 2.5))
         await link.close()

@@ -57,7 +57,7 @@ async def test_it_is_as_strict_as_a_plc(name, value, refusal):
 
 
 async def test_the_habits_that_a_plant_file_can_switch_on():
-    habits = "timestamped_writes: accept, max_nodes_per_request: 2, index_ranges: ignore"
+    habits = "max_nodes_per_request: 2, index_ranges: ignore"
     spec = plant(f"server: {{{habits}, tags: {{both: {{array: [u1, u2]}}}}}}")
     async with PlantServer(spec) as server, Client(server.endpoint) as client:
         u1 = client.get_node("ns=2;s=u1")

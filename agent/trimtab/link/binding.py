@@ -16,11 +16,9 @@ from trimtab.settings.document import Source
 from trimtab.settings.tag_types import TagType, encoding_of
 from trimtab.settings.tags import Tag
 from trimtab.settings.yaml_tree import KeyPath
-from trimtab.signals import Encoding
+from trimtab.signals import HEARTBEAT, Encoding
 
 Problem = tuple[KeyPath, str]
-
-HEARTBEAT = "handshake.agent_heartbeat"
 
 # A suggestion is not worth walking the whole of a large server for.
 _SEARCH_SECONDS = 2.0

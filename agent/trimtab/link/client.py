@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from trimtab.errors import InputError
-from trimtab.link.binding import HEARTBEAT, bind, in_file_order
+from trimtab.link.binding import bind, in_file_order
 from trimtab.link.sampler import Sampler
 from trimtab.link.session import LinkDown, Session
 from trimtab.link.writer import Writer
@@ -12,7 +12,7 @@ from trimtab.settings.agent import AgentFile
 from trimtab.settings.document import Source
 from trimtab.signals import Encoding, Readings, WriteStatus
 
-__all__ = ["HEARTBEAT", "Link", "LinkDown"]
+__all__ = ["Link", "LinkDown"]
 
 
 @dataclass(frozen=True)

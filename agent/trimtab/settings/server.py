@@ -81,7 +81,7 @@ class Server(Section):
     """Go back to the local setpoints when agent_heartbeat has stood still for this long."""
     local_setpoints: dict[Name, Number] = Field(default_factory=dict)
     """The default is each input's initial value."""
-    timestamped_writes: Literal["refuse", "accept"] = "refuse"
+    timestamped_writes: Literal["accept", "refuse"] = "accept"
     index_ranges: Literal["honour", "ignore", "refuse"] = "honour"
     """What a request for one element of an array gets. "ignore" takes it for the whole array."""
     max_nodes_per_request: Count | None = None

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import math
-import signal
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from trimtab.cli.stopping import stopped_by_signals
 from trimtab.errors import Finding, InputError
 
 if TYPE_CHECKING:
@@ -41,16 +41,7 @@ def command(
 
 
 async def _serve(server: "PlantServer", name: str) -> None:
-    loop = asyncio.get_running_loop()
-    # signal.signal works on Windows too, which loop.add_signal_handler does not.
-    previous = {
-        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(server.stop))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
+    with stopped_by_signals(server.stop):
         async with server:
             print(f"Serving {name} at {server.speed:g}x speed on {server.endpoint}", flush=True)
             await server.wait()
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
