@@ -70,9 +70,8 @@ async def lateness(folder, seconds=60):
             await run_agent(agent, worker, log)
     late = 1e3 * np.array(handle.lateness)
     for label, part in (("all", late), ("while solving", late[solving])):
-        print(
-            f"{label}: {len(part)} samples, p99 lateness {np.percentile(part, 99):.1f} ms (target 10)"
-        )
+        p99 = np.percentile(part, 99)
+        print(f"{label}: {len(part)} samples, p99 lateness {p99:.1f} ms (target 10)")
     print(f"{handle.counts['cycles']} solves, median {np.median(handle.solve_seconds):.2f} s")
 
 

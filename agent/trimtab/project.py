@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from trimtab.control.base import ControlLaw, ControlOptions
 from trimtab.errors import Finding, InputError, SolveError, suggest
@@ -21,6 +21,8 @@ from trimtab.settings.agent import AgentFile, FixedParameter
 from trimtab.settings.document import Document, Source
 from trimtab.settings.model import Input, ModelFile
 from trimtab.settings.plant import PlantFile, event_findings
+
+Built = TypeVar("Built")
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Project:
         kind = law_type(options.name)
         return self._build("control", lambda: kind(self.problem, options, self.settings))
 
-    def _build(self, block: str, build: Callable[[], Any]) -> Any:
+    def _build(self, block: str, build: Callable[[], Built]) -> Built:
         try:
             return build()
         except OptionError as error:
@@ -97,7 +99,10 @@ class Project:
                 [constraint.expression for constraint in settings.constraints],
                 [(name, tag.node, tag.index, tag.scale, tag.offset) for name, tag in tags.items()],
             ],
-            "method": [self.method_options.name, settings.control and settings.control.name],
+            "method": [
+                options and options.model_dump(mode="json", exclude_defaults=True)
+                for options in (self.method_options, self.control_options)
+            ],
         }
         return {
             name: hashlib.sha256("".join(json.dumps(part).split()).encode()).hexdigest()[:16]

@@ -81,9 +81,8 @@ class Bench:
             self.step()
 
     def _reachable(self) -> bool:
-        if self.loop.connected and self._session != self.plc.interruptions:
-            self.handle(events.Disconnected(self.time, "the connection was lost."))
-        elif not self.plc.online and not self.plc.suffers("stall"):
+        dropped = self.loop.connected and self._session != self.plc.interruptions
+        if dropped or not (self.plc.online or self.plc.suffers("stall")):
             self.handle(events.Disconnected(self.time, "the server does not answer."))
         return self.plc.online
 

@@ -45,8 +45,8 @@ def test_a_time_out_holds_and_names_the_signal_and_a_broken_limit_raises_an_alar
     rig.run_until(500)
     assert not rig.writes()
     assert rig.status.alarms == (
-        "level did not settle in 5 min; holding until the plant is steady.",
         "The limit level <= 5 stays violated, and the plant is not settling.",
+        "level did not settle in 5 min; holding until the plant is steady.",
     )
     assert rig.status.sentence.startswith("Waiting for level to settle")
     rig.run_until(680)
@@ -151,7 +151,7 @@ def test_a_ramp_spreads_a_move_and_a_suspension_ends_it(tmp_path):
     ("fault", "confirmed"),
     [
         ("write_timeout", True),
-        ("write_cut", True),
+        ("write_cut", False),
         ("write_refused", False),
         ("write_partial", False),
     ],
@@ -286,6 +286,13 @@ def test_a_recommendation_cannot_be_applied_once_the_plant_has_changed(tmp_path,
     rig.run_for(5)
     assert not apply(rig, 1).accepted
     assert not rig.writes()
+
+
+def test_a_recommendation_goes_stale_when_the_plant_moves_or_time_passes(tmp_path):
+    agent = {"mode": "advisory", "schedule": {"cron": "0,10 * * * *", "timezone": "UTC"}}
+    rig = Rig(tmp_path, agent, {"events": [{"at": "640s", "set": {"gain": 1.5}}]})
+    shown = [rig.run_until(time) or rig.status.recommendation for time in (100, 130, 630, 646)]
+    assert shown == [1, None, 2, None]
 
 
 def test_a_method_that_raises_leaves_the_plant_held(tmp_path, monkeypatch):

@@ -135,7 +135,11 @@ def test_names_and_numbers_that_yaml_would_misread():
         "on: 1e6\nno: 010\nN: no\ny: 1_000.5\nE: '5'\nbase: &b {k: 1}\nz: {<<: *b, j: 2}"
     )
     assert tree.data == {
-        **{"on": 1e6, "no": 10, "N": "no", "y": 1000.5, "E": "5"},
+        "on": 1e6,
+        "no": 10,
+        "N": "no",
+        "y": 1000.5,
+        "E": "5",
         "base": {"k": 1},
         "z": {"k": 1, "j": 2},
     }

@@ -1,5 +1,6 @@
 """Reading a journal, also while an agent writes to it."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,8 +22,8 @@ class JournalReader:
         self.path = path
         if not path.is_file():
             raise InputError(Finding("there is no such journal", str(path)))
-        # A journal with no write-ahead log beside it is at rest, and may be in a read-only folder.
-        at_rest = not Path(f"{path}-wal").exists() and not Path(f"{path}.lock").exists()
+        # In a read-only folder SQLite cannot make its side files, and must be told to do without.
+        at_rest = not (Path(f"{path}-wal").exists() or os.access(path.parent, os.W_OK))
         with self._readable():
             uri = f"{path.resolve().as_uri()}?mode=ro{'&immutable=1' if at_rest else ''}"
             self._connection = sqlite3.connect(uri, uri=True)

@@ -93,8 +93,8 @@ class Journal:
             row = (type(record).__name__, time.time(), record.model_dump_json())
             execute("INSERT OR REPLACE INTO latest VALUES (?, ?, ?)", row)
         elif isinstance(record, Run):
-            row = (record.time, time.time(), record.model_dump_json())
-            self._run = execute("INSERT INTO runs VALUES (NULL, ?, ?, ?)", row).lastrowid or 0
+            run = (record.time, time.time(), record.model_dump_json())
+            self._run = execute("INSERT INTO runs VALUES (NULL, ?, ?, ?)", run).lastrowid or 0
         else:
             fields = {"run": self._run, "wall": time.time(), **to_row(record)}
             columns, slots = '", "'.join(fields), ", ".join("?" * len(fields))

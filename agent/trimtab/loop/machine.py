@@ -17,11 +17,12 @@ import numpy as np
 from trimtab.arrays import Array, as_array
 from trimtab.control.base import Reading
 from trimtab.loop import events
+from trimtab.loop.advice import Advice
 from trimtab.loop.conditions import Condition, Conditions
 from trimtab.loop.events import Event, Memory, Output, Reply
 from trimtab.loop.fast_layer import FastLayer
 from trimtab.loop.guard import Guard, Ruling
-from trimtab.loop.handshake import Handshake
+from trimtab.loop.handshake import BEAT_PERIOD, Handshake
 from trimtab.loop.learning import Learning, Pending
 from trimtab.loop.mover import Mover, Ramp
 from trimtab.loop.panel import Panel
@@ -31,7 +32,7 @@ from trimtab.loop.settling import Detector, Settling
 from trimtab.loop.solving import Result
 from trimtab.methods.base import Observation, Situation
 from trimtab.project import Project
-from trimtab.records import Action, Decision, Sample, WriteSource
+from trimtab.records import Action, Sample, WriteSource
 from trimtab.signals import HEARTBEAT
 from trimtab.steady.watch import Watch
 
@@ -69,11 +70,12 @@ class Loop:
         law = project.law if closed_loop else None
         self._fast = law and FastLayer(law, self.learning.saved.law_state, self.conditions)
         self.ramp: Ramp | None = None
-        self.recommendation: Decision | None = None
+        self.advice: Advice | None = None
         self.connected = self.stopping = self._safe = self._started = False
         self.cycles = 0
         """Completed in this run."""
-        self._calm_at = self._reacted_at = self._law_saved_at = -math.inf
+        self._calm_at = self._reacted_at = self._law_saved_at = self._looked_at = -math.inf
+        self._gap = 2.5 * max(period, BEAT_PERIOD * speed)
 
     @property
     def finished(self) -> bool:
@@ -132,7 +134,7 @@ class Loop:
     def _interrupt(self, out: Output, cause: str) -> None:
         """Rules 4 and 5."""
         self.settling.restart(out.time)
-        self.ramp = self.recommendation = None
+        self.ramp = self.advice = None
         if self._fast:
             self._fast.disengage()
         if pending := self.learning.pending:
@@ -163,7 +165,11 @@ class Loop:
 
     def _inspect(self, out: Output, event: events.Sampled) -> None:
         """Rule 1: brings every condition up to date with the readings."""
-        was_suspended = self.conditions.suspension_besides("data")
+        # While the agent is away, the PLC may take over the setpoints. That is not an operator.
+        away = (
+            self.conditions.suspension_besides("data") or event.time > self._looked_at + self._gap
+        )
+        self._looked_at = event.time
         bad = self.panel.take(event.time, event.readings, event.glance)
         self.conditions.update(out, "data", bad)
         if bad:
@@ -174,7 +180,7 @@ class Loop:
             self._pause(out, None)
         if (found := self.panel.setpoints) is None:
             return
-        was_open = self.mover.open
+        was_open, failures = self.mover.open, self.mover.failures
         change = self.mover.look(out, found)
         if was_open and not self.mover.open and was_open.source != "control":
             self.settling.restart(event.time)
@@ -182,22 +188,22 @@ class Loop:
             out.notice("warning", "operator", f"Someone else changed {change}.")
             self._interrupt(out, "someone else changed a setpoint")
             self._calm_at = event.time + self._window
-            in_charge = not (was_suspended or self.conditions.get("handshake"))
+            in_charge = not (away or self.conditions.get("handshake"))
             settings = self.project.settings
             if in_charge and (settings.mode, settings.on_operator_change) == (
                 "closed_loop",
                 "pause",
             ):
                 self._pause(out, "someone else changed a setpoint")
-        self._watch_failures(out, bool(was_open or change))
+        self._watch_failures(out, self.mover.failures > failures)
 
-    def _watch_failures(self, out: Output, news: bool) -> None:
+    def _watch_failures(self, out: Output, another: bool) -> None:
         """A PLC that keeps refusing or undoing writes is asked less and less often."""
         failures, failing = self.mover.failures, None
         if failures >= _FAILED_WRITES:
             text = "Several writes in a row were refused or undone; trying less often."
             failing = Condition(text, "Writes are taking effect again.", suspends=False)
-            if news:
+            if another:
                 self._calm_at = out.time + self._window * 2 ** min(failures - 2, 5)
                 self._interrupt(out, text)
         self.conditions.set(out, "writes", failing)
@@ -214,9 +220,10 @@ class Loop:
             self.settling.restart(now.time)
         if self._fast or not (self.ramp or self.mover.open):
             self.settling.add(out, now, now.measurements)
-        verdict = self.settling.verdict
-        if self._parameters.change() or (verdict and not verdict.steady):
-            self.recommendation = None
+        if self._parameters.change() or not (
+            self.advice and self.advice.outlasts(now.time, now.measurements)
+        ):
+            self.advice = None
 
     def _consider(self, out: Output, now: Reading) -> None:
         """Starts a solve: on a steady state, or at once when a measured parameter has changed."""
@@ -227,7 +234,7 @@ class Loop:
         rest = self._window * (0.25 if change > _LARGE_CHANGE else 3)
         situation: Situation
         if verdict and verdict.steady:
-            self.settling.record(out, verdict)
+            self.settling.use(out, verdict)
             self.mover.settled()
             inputs = self.settling.mean_inputs() if self._fast else now.inputs
             situation = Observation(
@@ -272,7 +279,9 @@ class Loop:
             Condition(alarm, "The optimizer is back to normal.", suspends=False) if alarm else None
         )
         self.conditions.set(out, "method", raised)
-        self.recommendation = decision if action == "recommended" else None
+        self.advice = None
+        if action == "recommended" and (steady := self.settling.last_used):
+            self.advice = Advice(self.project, decision, steady.mean, steady.noise)
         if action == "retargeted" and decision.kind != "holding":
             self.settling.restart(out.time)
         if action == "moved" and now:
@@ -341,14 +350,14 @@ class Loop:
             return Reply(
                 True, "Pause accepted." if command.action == "pause" else "Resume accepted."
             )
-        decision, now = self.recommendation, self._now(out.time)
-        if decision is None or now is None or decision.number != command.decision:
+        advice, now = self.advice, self._now(out.time)
+        if advice is None or now is None or advice.number != command.decision:
             return Reply(False, "Not applied: that recommendation is no longer current.")
         if objection := self.handshake.objection():
             return Reply(False, f"Not applied: {objection}.")
-        ruling = self._admit(out, as_array(list(decision.proposed.values())), now, approved=True)
+        ruling = self._admit(out, advice.inputs, now, approved=True)
         if not ruling.writable or ruling.note or self.mover.open:
             return Reply(False, "Not applied: the limits have changed since it was recommended.")
         self._interrupt(out, "an operator applied the recommendation before it")
-        self._move(out, ruling, now, "operator", decision.number)
-        return Reply(True, f"Applied decision {decision.number}.")
+        self._move(out, ruling, now, "operator", advice.number)
+        return Reply(True, f"Applied decision {advice.number}.")

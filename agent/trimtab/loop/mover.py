@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trimtab.arrays import Array, as_array
+from trimtab.arrays import Array, Mask, as_array
 from trimtab.loop.events import Memory, Output, Written
 from trimtab.loop.guard import Guard, Ruling
 from trimtab.model.problem import Problem
@@ -94,7 +94,7 @@ class Mover:
             return None
         moved = ~self._close(found, known)
         if self.open:
-            moved &= [name not in self.open.values for name in self._names]
+            moved &= ~np.isin(self._names, list(self.open.values))
         if not moved.any():
             return None
         self.setpoints = np.where(moved, found, known)
@@ -138,10 +138,10 @@ class Mover:
         wanted = as_array([values.get(name, np.nan) for name in self._names])
         return bool(np.all(self._close(found, wanted) | np.isnan(wanted)))
 
-    def _close(self, found: Array, wanted: Array) -> Array:
+    def _close(self, found: Array, wanted: Array) -> Mask:
         """Equal but for the tag's rounding, or a read-back tag's single precision."""
         encodings = [self._guard.encodings.get(name) or Encoding() for name in self._names]
         steps = as_array([e.step(value) for e, value in zip(encodings, found, strict=True)])
         rounding = np.maximum(steps / 2, _SINGLE_PRECISION * np.abs(found) + 1e-12 * self._span)
-        close: Array = np.abs(found - wanted) <= np.maximum(rounding, self._tolerance)
+        close: Mask = np.abs(found - wanted) <= np.maximum(rounding, self._tolerance)
         return close

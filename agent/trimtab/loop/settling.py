@@ -39,6 +39,7 @@ class Settling:
         self._trail: deque[tuple[float, Array]] = deque()
         self._violated_since = np.full(len(problem.limits), np.inf)
         self.verdict: Verdict | None = None
+        self.last_used: Verdict | None = None
         self.since = 0.0
         """When the present wait began."""
 
@@ -66,7 +67,12 @@ class Settling:
         mean: Array = last + np.mean([inputs - last for _, inputs in self._trail], axis=0)
         return mean
 
-    def record(self, out: Output, verdict: Verdict) -> None:
+    def use(self, out: Output, verdict: Verdict) -> None:
+        """A decision rests on this steady window."""
+        self.last_used = verdict
+        self._record(out, verdict)
+
+    def _record(self, out: Output, verdict: Verdict) -> None:
         names = self._problem.measurements
         out.records.append(
             records.Verdict(
@@ -82,7 +88,7 @@ class Settling:
     def _time_out(self, out: Output) -> None:
         cause = "Too few samples arrived to fill a window"
         if self.verdict:
-            self.record(out, self.verdict)
+            self._record(out, self.verdict)
             cause = f"{', '.join(self.verdict.unsettled[:5])} did not settle"
         text = f"{cause} in {format_duration(self._timeout)}; holding until the plant is steady."
         condition = Condition(text, "The plant has settled.", suspends=False)

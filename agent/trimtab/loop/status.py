@@ -55,7 +55,7 @@ def status_of(loop: Loop, time: float) -> Status:
         alarms=loop.conditions.alarms,
         cycle=loop.learning.saved.cycle,
         next_move=loop.schedule.next_move(time),
-        recommendation=loop.recommendation.number if loop.recommendation else None,
+        recommendation=loop.advice.number if loop.advice else None,
         inputs={} if setpoints is None else named(problem.inputs, setpoints),
         measurements=named(problem.measurements, measured) if measured.size else {},
     )

@@ -49,8 +49,8 @@ class Compiled:
         self._argument = np.zeros(function.nnz_in(0))
         self._result = np.zeros(function.nnz_out(0))
         self._buffer, self._run = function.buffer()
-        self._buffer.set_arg(0, memoryview(self._argument))
-        self._buffer.set_res(0, memoryview(self._result))
+        self._buffer.set_arg(0, self._argument.data)
+        self._buffer.set_res(0, self._result.data)
 
     def nonzeros(self, *arguments: Array) -> list[Array]:
         """The vector, and each matrix's entries in the order of its pattern."""

@@ -68,7 +68,7 @@ def _slsqp(
     ]
     multipliers, x, converged = np.zeros(len(equality)), start, True
     if np.any(lower < upper):
-        result: Any = optimize.minimize(
+        result = optimize.minimize(  # type: ignore[call-overload]
             lambda x: at(x)[0][0],
             start,
             jac=lambda x: at(x)[1][0].copy(),

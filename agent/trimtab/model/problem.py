@@ -149,7 +149,7 @@ class Problem:
             adjoint = -gradient @ point.solve(np.eye(len(point.x)))
         by_states = np.hstack([point.dx_du, self.steady.by_parameters(point)])
         chain = np.vstack([by_states, np.eye(inputs + len(point.p))])
-        return chain.T @ self._lagrangian(*known, adjoint)[1] @ chain
+        return as_array(chain.T @ self._lagrangian(*known, adjoint)[1] @ chain)
 
     @cached_property
     def _lagrangian(self) -> Compiled:
