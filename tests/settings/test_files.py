@@ -113,6 +113,7 @@ def test_an_integrator_with_no_steady_state_is_named(tmp_path):
     [
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
+        lambda text: text.encode() + b"# caf\xe9\n",
         lambda text: text.encode("utf-16-be"),
         lambda text: text.replace("\n", "\r\n").encode("cp1252"),
         lambda text: text.replace("\n", "\r").encode(),

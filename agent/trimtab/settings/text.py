@@ -1,6 +1,9 @@
 """Bytes to text, for files as editors and spreadsheets really save them."""
 
 import codecs
+import locale
+import re
+import sys
 from pathlib import Path
 
 from trimtab.errors import Finding, InputError
@@ -27,15 +30,28 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def _legacy(raw: bytes) -> str:
+    """Unmarked text that is not UTF-8: in the code page that this computer would have saved."""
+    page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+    mixed = raw.decode("utf-8", errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    strays = len(stray.findall(mixed))
+    if sum(not character.isascii() for character in mixed) > 2 * strays:  # UTF-8, with a paste
+        return stray.sub(
+            lambda byte: bytes([ord(byte.group()) & 0xFF]).decode(page, "replace"), mixed
+        )
+    return raw.decode(page, errors="replace")
+
+
 def decode(raw: bytes) -> str:
-    """Text with Unix line ends. What is unmarked and not UTF-8 is read as Windows-1252."""
+    """Text with Unix line ends."""
     encoding = marked_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise
-        text = raw.decode("cp1252", errors="replace")
+        text = _legacy(raw)
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -146,6 +146,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> YamlError:
     source = "".join(text.split("\n")[line - 1 : line])
     if "\t" in source[: len(source) - len(source.lstrip())]:
         return YamlError("indented with a tab; YAML needs spaces", line)
+    if source.startswith("```"):
+        return YamlError("a Markdown fence; remove the lines that start with ```", line)
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         cause += f" ({error.context} that starts on line {error.context_mark.line + 1})"
