@@ -52,7 +52,8 @@ def _departure(fit: Fit, limits: _Limits) -> Array:
     variance = np.maximum(dot(core, core) / core.shape[1] - level**2, 0.0)
     departure: Array = ((fit.samples @ limits.ends - level[:, None]) ** 2).max(axis=1)
     # The last term keeps the score finite when the core is constant.
-    return departure / (limits.departure * variance + 1e-6 * departure + TINY)
+    score: Array = departure / (limits.departure * variance + 1e-6 * departure + TINY)
+    return score
 
 
 def _swing_or_jump(samples: Array, limits: _Limits) -> Array:

@@ -18,6 +18,7 @@ from trimtab.steady.window import (
     Travel,
     WindowTest,
     least_count,
+    longest_gap,
 )
 
 _TAIL_ERRORS = 1.5
@@ -74,7 +75,7 @@ class Watch:
         """Takes a sample. Gives a verdict if the window is full and a test is due."""
         if time < self._opens or not np.isfinite(values).all():
             return None
-        if not self._times or time - self._times[-1] > max(self._window / 2, 2.5 * self._period):
+        if not self._times or time - self._times[-1] > longest_gap(self._window, self._period):
             self.restart(time, wait=False)
             self._due = time + self._window - 1.5 * self._period
         self._times.append(time)

@@ -43,6 +43,11 @@ def least_count(window: float, period: float) -> int:
     return int(max(LEAST_SAMPLES, min(due, 5), due / 4))
 
 
+def longest_gap(window: float, period: float) -> float:
+    """After a longer time without a sample, the window starts again."""
+    return max(window / 2, 2.5 * period)
+
+
 class Travel:
     """The range of each signal's window means over the last tests."""
 
@@ -67,9 +72,15 @@ class Travel:
 
 
 class WindowTest:
-    """``noise`` is each signal's declared standard deviation, NaN where it is not known."""
+    """``noise`` is each signal's declared standard deviation, NaN where it is not known.
 
-    def __init__(self, detector: AnyDetector, names: Sequence[str], noise: Array) -> None:
+    ``among`` is how many signals must all pass, if there are others than these.
+    """
+
+    def __init__(
+        self, detector: AnyDetector, names: Sequence[str], noise: Array, among: int = 0
+    ) -> None:
+        self._among = among or len(names)
         self._detector, self._declared = detector, np.nan_to_num(noise)
         bands = detector.band if isinstance(detector, ToleranceBand) else {}
         self._bands = as_array([bands.get(name, np.nan) for name in names])
@@ -81,7 +92,7 @@ class WindowTest:
         """
         shape, count = windows.shape[:-1], windows.shape[-1]
         rows = windows.reshape(-1, count)
-        fit = fit_windows(rows, len(self._bands))
+        fit = fit_windows(rows, self._among)
         declared = (np.zeros(shape) + self._declared).ravel()
         score, error = self._score(fit, rows), _error(fit, declared)
         # The declared noise may be wrong, so it only excuses what is far smaller than itself.
@@ -103,7 +114,7 @@ class WindowTest:
         if isinstance(self._detector, CaoRhinehart):
             score = cao_rhinehart_score(fit, self._detector)
         else:
-            score = default_score(fit, len(self._bands))
+            score = default_score(fit, self._among)
         failed = (score > 1).nonzero()[0]
         if failed.size:
             score[failed[_flickering(rows[failed])]] = 1.0
@@ -131,7 +142,7 @@ def _small_sample(count: int) -> tuple[float, float]:
 def _at_rest(fit: Fit, slight: Array, travel: Array) -> Mask:
     level = np.abs(fit.mean)
     if_smooth = np.maximum(np.maximum(_OF_TRAVEL * travel, _OF_LEVEL * level), slight)
-    at_rest = fit.noise <= if_smooth
+    at_rest: Mask = fit.noise <= if_smooth
     if (quiet := at_rest.nonzero()[0]).size:
         samples = fit.samples[quiet]
         if_rough = np.maximum(_ROUNDING * level + _OF_LEVEL * travel, slight)

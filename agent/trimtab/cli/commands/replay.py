@@ -1,0 +1,142 @@
+"""``trimtab replay``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trimtab.cli.output import JsonFlag, console, errors, print_json, progress, table
+from trimtab.durations import parse_duration
+from trimtab.errors import Finding, InputError
+from trimtab.replay import summary
+from trimtab.replay.hints import DateOrder, DecimalMark, Hints, Progress, TimeUnit
+from trimtab.replay.recording import read_recording
+from trimtab.replay.signals import choose
+from trimtab.replay.survey import Survey, survey
+
+if TYPE_CHECKING:
+    from trimtab.replay.advice import Advice, Adviser
+
+_PERIODS_SHOWN = 30
+_MEANS_SHOWN = 4
+
+
+def _hint(metavar: str | None, text: str) -> object:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="If the file is ambiguous")
+
+
+def command(
+    data: Annotated[Path, typer.Argument(metavar="DATA.csv", help="A CSV, TSV or xlsx export.")],
+    window: Annotated[
+        str | None,
+        typer.Option(metavar="DURATION", help="Default: the agent file's, or the suggested one."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            "--columns",
+            metavar="NAME",
+            help="A name, a list with commas or a pattern such as 'FI-*'. Default: all. "
+            "With --agent, NAME=COLUMN says where one of its names is recorded.",
+        ),
+    ] = None,
+    agent: Annotated[
+        Path | None, typer.Option(metavar="AGENT.yaml", help="Show what it would have advised.")
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Instead of the agent file's method.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write a page with a plot.")
+    ] = None,
+    as_json: JsonFlag = False,
+    time: Annotated[str | None, _hint("COLUMN", "The column that holds the time.")] = None,
+    time_unit: Annotated[TimeUnit | None, _hint(None, "Of times that are numbers.")] = None,
+    sample: Annotated[str | None, _hint("DURATION", "The time between rows, if none.")] = None,
+    dates: Annotated[DateOrder | None, _hint("ORDER", "day-, month- or year-first.")] = None,
+    timezone: Annotated[str | None, _hint("ZONE", "Of local times, as in Europe/Oslo.")] = None,
+    decimal: Annotated[DecimalMark | None, _hint(None, "The decimal mark.")] = None,
+    encoding: Annotated[str | None, _hint("NAME", "A code page, such as cp1251.")] = None,
+    sheet: Annotated[str | None, _hint("NAME", "The sheet of a workbook.")] = None,
+    tags: Annotated[str | None, _hint("COLUMN", "The names, if each value has a row.")] = None,
+) -> None:
+    """Find the steady periods in recorded data, and what the agent would have advised."""
+    length, period = _duration(window, "--window"), _duration(sample, "--sample")
+    hints = Hints(time, time_unit, period, dates, timezone, decimal, encoding, sheet, tags)
+    if report and report.exists() and data.exists() and report.samefile(data):
+        raise InputError(Finding("this would overwrite the data", str(report), place="--report"))
+    found, advice = _replay(data, hints, length, column or [], _adviser(agent, method))
+    for note in found.recording.notes:
+        errors.print(note, soft_wrap=True)
+    if report:
+        from trimtab.web.replay_report import write_replay_report
+
+        write_replay_report(report, found, advice)
+    if as_json:
+        print_json(summary.document(found, advice))
+    else:
+        _show(found, advice)
+        console.print(f"The plot is in {report}." if report else "--report FILE.html draws a plot.")
+
+
+def _duration(text: str | None, flag: str) -> float | None:
+    try:
+        seconds = None if text is None else parse_duration(text)
+    except ValueError as error:
+        raise InputError(Finding(str(error), place=flag)) from None
+    if seconds == 0:
+        raise InputError(Finding("the duration must be longer than zero", place=flag))
+    return seconds
+
+
+def _adviser(agent: Path | None, method: str | None) -> "Adviser | None":
+    if agent is None:
+        if method:
+            raise InputError(
+                Finding("a method needs an agent file: give --agent", place="--method")
+            )
+        return None
+    from trimtab.replay.advice import Adviser
+
+    return Adviser(agent, method)
+
+
+def _replay(
+    data: Path, hints: Hints, window: float | None, patterns: list[str], adviser: "Adviser | None"
+) -> "tuple[Survey, list[Advice] | None]":
+    with progress() as bar:
+
+        def stage(name: str) -> Progress:
+            task = bar.add_task(name, total=1.0)
+            return lambda share: bar.update(task, completed=share)
+
+        recording = read_recording(data, hints, stage("Reading"))
+        if adviser is None:
+            signals = choose(recording, patterns)
+            return survey(recording, signals, window, progress=stage("Testing")), None
+        settings, signals = adviser.settings.steady_state, adviser.signals(recording, patterns)
+        window = window or settings.window
+        found = survey(recording, signals, window, settings.detector, stage("Testing"))
+        return found, adviser.advise(found, stage("Optimizing"))
+
+
+def _print(title: str, grid: summary.Grid) -> None:
+    shown = table(*grid[0], title=title)
+    for row in grid[1]:
+        shown.add_row(*row)
+    console.print(shown)
+
+
+def _show(found: Survey, advice: "list[Advice] | None") -> None:
+    _print("Signals", summary.signal_grid(found))
+    if found.periods:
+        _print("Steady periods", summary.period_grid(found, _PERIODS_SHOWN, _MEANS_SHOWN))
+    if advice:
+        _print("The agent's advice", summary.advice_grid(found, advice[:_PERIODS_SHOWN]))
+    if len(found.periods) > _PERIODS_SHOWN:
+        console.print(f"These are the first {_PERIODS_SHOWN} periods. --json gives them all.")
+    if not found.periods and len(found.signals) > 1:
+        console.print("The signals are never all steady at once. --column chooses fewer.")
+    facts = summary.facts(found)
+    console.print(" ".join(f"{name}: {value}." for name, value in facts.items()), soft_wrap=True)

@@ -1,0 +1,1 @@
+"""Steady states, and what the agent would have advised, in recorded data."""
