@@ -36,7 +36,7 @@ def _legacy(raw: bytes) -> str:
     mixed = raw.decode("utf-8", errors="surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
     strays = len(stray.findall(mixed))
-    if sum(not character.isascii() for character in mixed) > 2 * strays:  # UTF-8, with a paste
+    if sum(not character.isascii() for character in mixed) >= 2 * strays:  # UTF-8, with a paste
         return stray.sub(
             lambda byte: bytes([ord(byte.group()) & 0xFF]).decode(page, "replace"), mixed
         )
