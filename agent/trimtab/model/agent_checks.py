@@ -33,6 +33,7 @@ def check_agent(agent: Document, model: Document | None) -> None:
         elif name not in names and predicts and modelled:
             outputs = [known for known, section in names.items() if section != "parameters"]
             agent.report(path, f'the model has no variable "{name}" {suggest(name, outputs)}')
+    _check_bands(agent)
     known = [*names, *agent.section("measurements"), *agent.section("parameters")]
     used: set[str] = set()
     for place, node in _expressions(agent):
@@ -46,6 +47,15 @@ def check_agent(agent: Document, model: Document | None) -> None:
     for name in agent.section("design", "disturbances"):
         if name not in parameters and name not in agent.section("parameters"):
             agent.report(("design", "disturbances", name), _no_parameter(name, parameters))
+
+
+def _check_bands(agent: Document) -> None:
+    path, measured = ("steady_state", "detector", "band"), agent.section("measurements")
+    for name in agent.section(*path):
+        if name not in measured:
+            agent.report(
+                (*path, name), f'there is no measurement "{name}" {suggest(name, measured)}'
+            )
 
 
 def _no_parameter(name: str, parameters: list[str]) -> str:

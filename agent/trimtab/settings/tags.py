@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from trimtab.settings.fields import (
     Duration,
@@ -15,6 +15,7 @@ from trimtab.settings.fields import (
     shorthand,
 )
 from trimtab.settings.opcua import NodeAddress
+from trimtab.settings.tag_types import ScaleFactor
 from trimtab.settings.yaml_tree import KeyPath
 
 
@@ -24,15 +25,8 @@ class Tag(Section):
     node: NodeAddress
     index: Annotated[int, Field(ge=0)] | None = None
     """The element of an array, counted from 0."""
-    scale: Number = 1.0
+    scale: ScaleFactor = 1.0
     offset: Number = 0.0
-
-    @field_validator("scale")
-    @classmethod
-    def _invertible(cls, scale: float) -> float:
-        if scale == 0:
-            raise ValueError("the scale cannot be zero")
-        return scale
 
 
 ShortTag = Annotated[Tag, shorthand("node", Tag, str)]
