@@ -1,0 +1,121 @@
+"""``trimtab analyze``."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from trimtab.cli.output import AgentPath, JsonFlag, console, print_json, table
+from trimtab.design.analysis.summary import analyze
+from trimtab.errors import Finding, InputError
+from trimtab.methods.base import OptionError
+from trimtab.project import load_plant, load_project
+from trimtab_sim.truth import true_problem
+
+_SCHEMES = {
+    "constraint_adaptation": "Constraint adaptation",
+    "modifier_adaptation": "Modifier adaptation",
+    "input_filter": "Modifier adaptation with input_gain",
+}
+
+
+def command(
+    agent: AgentPath,
+    plant: Annotated[
+        Path | None,
+        typer.Option(metavar="PLANT.yaml", help="Also test adequacy and stability on it."),
+    ] = None,
+    fit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A parameter that two_step would fit. May be repeated."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say whether this will work: the optimum, its sensitivities, adequacy and stable gains."""
+    project = load_project(agent)
+    if not project.problem.modelled.all():
+        raise InputError(
+            project.source.finding(("model",), "analyze needs a model of every measurement")
+        )
+    truth = true_problem(project, load_plant(plant)) if plant else None
+    try:
+        found = analyze(project.problem, project.method_options, truth, fit or ())
+    except OptionError as error:
+        raise InputError(Finding(str(error), place="--fit")) from None
+    if as_json:
+        print_json(found)
+        return
+    for line in _optimum("The model's", found["optimum"]):
+        console.print(line, soft_wrap=True)
+    _show_parameters(found)
+    for line in _verdicts(found):
+        console.print(line, soft_wrap=True)
+
+
+def _listed(values: Mapping[str, float], style: str = ".5g") -> str:
+    return ", ".join(f"{name} {value:{style}}" for name, value in values.items())
+
+
+def _optimum(whose: str, optimum: dict[str, Any]) -> Iterator[str]:
+    if not optimum["feasible"]:
+        yield f"{whose} limits cannot all be met. What follows is the point of least violation."
+    yield f"{whose} optimum is {optimum['objective']:.6g}, at {_listed(optimum['inputs'])}."
+    for name, price in optimum["shadow_prices"].items():
+        yield f"  {name} is active. Easing it by one unit is worth {price:.4g}."
+    if not optimum["shadow_prices"]:
+        yield "  No limit is active, so only gradients can find it."
+        return
+    for key, meaning in (
+        ("constraint_seeking", "The active limits fix the direction"),
+        ("sensitivity_seeking", "Only gradients can settle the direction"),
+    ):
+        for direction in optimum[key]:
+            yield f"  {meaning} ({_listed(direction, '+.3f')}), in shares of the ranges."
+
+
+def _show_parameters(found: dict[str, Any]) -> None:
+    headers = ("parameter", "optimal inputs", "objective", "cost across", "cost along")
+    rows = table(*headers, title=f"\nIf a parameter is {found['parameter_error']:.0%} higher")
+    for name, entry in found["parameters"].items():
+        costs = (f"{entry[f'{way}_seeking_cost']:.2g}" for way in ("constraint", "sensitivity"))
+        rows.add_row(
+            name,
+            _listed(entry["inputs"], "+.2g").replace(", ", "\n"),
+            f"{entry['objective']:+.2g}",
+            *costs,
+        )
+    if found["parameters"]:
+        console.print(rows)
+        console.print(
+            "These are the costs of not adapting across and along the active limits.\n"
+            "Constraint adaptation removes the first. The second takes gradients.\n"
+        )
+
+
+def _verdicts(found: dict[str, Any]) -> Iterator[str]:
+    probe = found["probe"]
+    yield f"The best probe on one sample is {probe['step']:.3g} of each range: {_listed(probe['steps'], '.3g')}."
+    if "plant_optimum" in found:
+        yield from _optimum("\nThe plant's", found["plant_optimum"])
+        yield ""
+    where = "the plant's optimum" if "plant_optimum" in found else "its own optimum"
+    if found["adequacy"]["modifier_adaptation"]["adequate"]:
+        yield f"The model is adequate for modifier adaptation: it curves the right way at {where}."
+    else:
+        yield f"The model is flat or curves the wrong way at {where}, so modifier_adaptation cannot rest there. Use auto, which learns curvature."
+    if two_step := found["adequacy"].get("two_step"):
+        unmet = f"not adequate for two_step. These fail: {'; '.join(two_step['unmet'])}"
+        yield f"The model is {'adequate for two_step' if two_step['adequate'] else unmet}."
+    for key, entry in found.get("stability", {}).items():
+        yield f"{_SCHEMES[key]} {_stability(entry)}."
+    if "stability" not in found:
+        yield "Give --plant to see the stable filter gains."
+
+
+def _stability(entry: dict[str, Any] | None) -> str:
+    if entry is None:
+        return "diverges: it has no fixed point"
+    radius, largest = entry["spectral_radius"], entry["largest_gain"]
+    gains = f"gains below {largest:.3g} are stable" if largest else "no common gain is stable"
+    return f"{'converges' if radius < 1 else 'does not converge'} (spectral radius {radius:.3g}); {gains}"

@@ -1,0 +1,1 @@
+"""Offline analysis, and the design of self-optimizing control."""

@@ -1,0 +1,76 @@
+"""A benchmark case, and the bundled examples as cases."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import yaml
+
+from tests.projects import CONFIG, merged, node
+from trimtab.project import load_plant
+from trimtab.settings.yaml_tree import YamlTree
+from trimtab_sim.rehearsal import load_for_rehearsal, rehearse_project
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    model: dict
+    plant: dict
+    agent: dict
+
+    def changed(self, model=None, plant=None, agent=None):
+        changes = {"model": model, "plant": plant, "agent": agent}
+        return replace(
+            self, **{key: merged(getattr(self, key), changes[key] or {}) for key in changes}
+        )
+
+    def load(self, method=None):
+        with TemporaryDirectory() as name:
+            for kind in ("model", "plant", "agent"):
+                text = yaml.safe_dump(getattr(self, kind), sort_keys=False)
+                (Path(name) / f"{kind}.yaml").write_text(text, encoding="utf-8")
+            return load_for_rehearsal(Path(name, "agent.yaml"), method), load_plant(
+                Path(name, "plant.yaml")
+            )
+
+    def rehearse(self, method=None, seeds=1, cycles=25, instant=True, jobs=1):
+        return rehearse_project(*self.load(method), range(seeds), cycles, instant, jobs)
+
+
+def bundled(name):
+    files = (CONFIG / name / f"{kind}.yaml" for kind in ("model", "plant", "agent"))
+    return Case(name, *(YamlTree(path.read_text(encoding="utf-8")).data for path in files))
+
+
+def static(name, inputs, believed, true, noise, goal, constraints=(), share=0.25):
+    """A case without states. ``inputs`` gives (min, max, start), and a move is ``share`` of the range."""
+    bounds = {
+        n: dict(zip(("min", "max", "initial"), ends, strict=True)) for n, ends in inputs.items()
+    }
+    agent = {
+        "model": "model.yaml",
+        **goal,
+        "constraints": list(constraints),
+        "opcua": {"endpoint": "opc.tcp://127.0.0.1:4840", "security": "none"},
+        "setpoints": {
+            n: {"node": node(n), "max_move": share * (b["max"] - b["min"])}
+            for n, b in bounds.items()
+        },
+        "measurements": {n: {"node": node(n), "noise": sigma} for n, sigma in noise.items()},
+        "schedule": {"sample": "10s"},
+        "steady_state": {"window": "10min"},
+    }
+    plant = {"inputs": bounds, "define": believed | true, "sensors": noise}
+    return Case(name, {"inputs": bounds, "define": believed}, plant, agent)
+
+
+def without_model(case):
+    ranges = {n: {"min": b["min"], "max": b["max"]} for n, b in case.model["inputs"].items()}
+    return case.changed(agent={"model": None, "setpoints": ranges})
+
+
+def published():
+    """The literature's plants. The three tanks start with the valve already partly closed."""
+    tanks = bundled("three_tank").changed(plant={"parameters": {"a32": 0.015}, "events": None})
+    return [bundled("williams_otto"), bundled("williams_otto_limits"), tanks, bundled("cstr")]
