@@ -6,7 +6,8 @@ import pytest
 from benchmarks.plants.case import bundled, without_model
 from benchmarks.plants.generated import generated
 from benchmarks.plants.invented import COLUMN
-from tests.methods.thesis import EXAMPLE_4_1, Stepper
+from tests.methods.stepper import Stepper
+from tests.methods.thesis import EXAMPLE_4_1
 from trimtab.errors import InputError
 
 METHODS = [

@@ -7,7 +7,8 @@ import pytest
 
 from benchmarks.plants.case import bundled
 from tests.methods import thesis
-from tests.methods.thesis import Stepper, gains
+from tests.methods.stepper import Stepper
+from tests.methods.thesis import gains
 from tests.projects import node
 from trimtab.methods.parts import gradients
 from trimtab.methods.parts.excitation import gradient_errors

@@ -1,0 +1,1 @@
+"""The default method: modifier adaptation whose corrections are learned with their uncertainty."""

@@ -1,0 +1,179 @@
+"""Each measurement's gap to the model as a Gaussian process, learned from the memory.
+
+No amplitude or length scale is chosen. All on a grid are kept and weighted by their evidence, so
+the uncertainty includes not knowing how wrong the model is. One eigendecomposition for each length
+serves every amplitude.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trimtab.arrays import Array, Stored
+from trimtab.methods.auto import prior
+from trimtab.methods.auto.memory import Memory
+from trimtab.model.problem import Problem
+
+_POWERS = prior.AMPLITUDES**2
+
+
+class Calibration(Stored):
+    """For each measurement, its place on the grids of extra noise and of drift."""
+
+    noise: tuple[int, ...]
+    drift: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The gaps at one point, in engineering units, with slopes by the scaled inputs."""
+
+    mean: Array
+    variance: Array
+    mean_slope: Array
+    variance_slope: Array
+
+
+class Table:
+    """The memory, standardized: all that does not depend on the calibration."""
+
+    def __init__(self, problem: Problem, memory: Memory, nominal: Array) -> None:
+        self.memory, self.kernel = memory, prior.Kernel(len(problem.inputs))
+        self.spreads = prior.spreads(problem, memory)
+        self.level = np.where(problem.modelled, 0, memory.gaps.mean(axis=0))
+        self.log_amplitudes = prior.log_amplitudes(problem.modelled)
+        self._centre = np.median(memory.modelled, axis=0)
+        # Doubling a parameter counts as much as crossing the input box.
+        sizes = np.maximum(np.abs(nominal), np.abs(memory.shifts).max(axis=0))
+        self._sizes = np.where(sizes > 0, sizes, 1.0)
+        self.places, self.responses = self.locate(memory.places, memory.shifts, memory.modelled)
+        self.values = ((memory.gaps - self.level) / self.spreads).T
+        self.covariances = self.kernel.between(self.places, self.responses)
+
+    def locate(self, place: Array, shift: Array, modelled: Array) -> tuple[Array, Array]:
+        """The kernel's coordinates and responses, for one point or for rows of them."""
+        coordinates = np.concatenate([place - 0.5, shift / self._sizes], axis=-1)
+        return coordinates, (modelled - self._centre) / self.spreads
+
+    def disturbance(self, noise: Array, drift: Array) -> Array:
+        """The covariance of all that separates the rows from today's gap.
+
+        The arguments and the result are indexed by measurement, then by alternative.
+        """
+        memory = self.memory
+        shape = self.covariances[:, 1:2] / np.mean(self.covariances[:, 1].diagonal(0, 1, 2))
+        ages, doubts = (np.minimum(column, column.T) for column in (memory.ages, memory.doubts))
+        # Slopes are taken to change more than the level, which is the part that shows at rest.
+        change = shape + self._contrast()
+        result: Array = change * (drift[..., None, None] ** 2 * ages + doubts)
+        reported = (memory.variances / self.spreads**2).T[:, None]
+        rows = np.arange(len(memory))
+        result[..., rows, rows] += reported + noise[..., None] ** 2 / memory.counts[:, 0]
+        return result
+
+    def _contrast(self) -> Array:
+        """The covariance of each row's difference from the newest."""
+        k = self.covariances[:, 1:2]
+        contrast: Array = k - k[..., -1:] - k[..., -1:, :] + k[..., -1:, -1:]
+        return contrast
+
+    def calibrated(self, last: "Gaps | None") -> Calibration:
+        """The most probable noise, then drift, given the kernels that explained the data so far."""
+        log_noises = prior.log_noises(self.memory.variances[-1] > 0)
+        count = len(self.values)
+        if last is None:
+            return Calibration(noise=log_noises.argmax(axis=1).tolist(), drift=(0,) * count)
+        length, amplitude = np.divmod(last.weights.reshape(count, -1).argmax(axis=1), len(_POWERS))
+        signal = _POWERS[amplitude, None, None] * self.covariances[np.arange(count), length]
+        # The noise may move a few notches a cycle, and is judged together with the drift.
+        notches = np.array(last.calibration.noise)[:, None] + np.repeat([-1, 0, 1, 3], 3)
+        rates = np.array(last.calibration.drift)[:, None] + np.tile([-1, 0, 1], 4)
+        noise = notches.clip(0, len(prior.NOISES) - 1)
+        drift = rates.clip(0, len(prior.DRIFTS) - 1)
+        total = signal[:, None] + self.disturbance(prior.NOISES[noise], prior.DRIFTS[drift])
+        score = _log_density(total, self.values) + prior.LOG_DRIFTS[drift]
+        best = np.arange(count), (score + np.take_along_axis(log_noises, noise, 1)).argmax(axis=1)
+        return Calibration(noise=noise[best].tolist(), drift=drift[best].tolist())
+
+
+def _log_density(covariances: Array, values: Array) -> Array:
+    """Bordering each matrix with the values makes one Cholesky factor do the solve as well."""
+    size = values.shape[1]
+    bordered = np.full((*covariances.shape[:2], size + 1, size + 1), 1e30)
+    bordered[..., :size, :size] = covariances
+    bordered[..., size, :size] = bordered[..., :size, size] = values[:, None]
+    factor = np.linalg.cholesky(bordered)
+    misfit = np.sum(factor[..., size, :size] ** 2, axis=2)
+    result: Array = -misfit / 2 - np.log(factor.diagonal(0, 2, 3)[..., :size]).sum(axis=2)
+    return result
+
+
+class Gaps:
+    """Arrays are indexed by measurement, length scale, then amplitude or eigenvector."""
+
+    def __init__(self, table: Table, calibration: Calibration) -> None:
+        self.table, self.calibration = table, calibration
+        noise, drift = prior.NOISES[list(calibration.noise)], prior.DRIFTS[list(calibration.drift)]
+        factor = np.linalg.cholesky(table.disturbance(noise[:, None], drift[:, None]))
+        whiten = np.linalg.inv(factor)
+        eigenvalues, vectors = np.linalg.eigh(whiten @ table.covariances @ whiten.mT)
+        self._basis = vectors.mT @ whiten
+        data = np.matvec(self._basis, table.values[:, None])[:, :, None]
+        total = 1 + _POWERS[:, None] * np.maximum(eigenvalues, 0)[:, :, None]
+        logs = table.log_amplitudes[:, None] - np.sum(data**2 / total + np.log(total), axis=3) / 2
+        peak = logs.max(axis=(1, 2), keepdims=True)
+        mass = np.exp(logs - peak).sum(axis=(1, 2), keepdims=True)
+        self.weights = np.exp(logs - peak) / mass
+        self.evidence = float(np.sum(peak + np.log(mass)) - np.log(factor.diagonal(0, 2, 3)).sum())
+        self._fits = _POWERS[:, None] * data / total
+        self._explained = np.vecmat(self.weights, _POWERS[:, None] ** 2 / total)
+        self._power = self.weights @ _POWERS
+        self._mean = np.vecmat(np.vecmat(self.weights, self._fits), self._basis)
+        self._wander = drift**2
+        self.extra_noise = (noise**2 + drift**2) * table.spreads**2
+        """The variance of the next observation, beyond its reported error and the estimate's."""
+
+    def at(self, place: Array, shift: Array, modelled: Array, modelled_slope: Array) -> Estimate:
+        table, spreads = self.table, self.table.spreads
+        point = table.locate(place, shift, modelled)
+        cross, by_place, by_response = table.kernel.towards(*point, table.places, table.responses)
+        own, own_by_place, own_by_response = table.kernel.own(*point)
+        seen = np.matvec(self._basis, cross)
+        means = np.matvec(self._fits, seen)
+        mean = np.sum(self.weights * means, axis=(1, 2))
+        apart = means - mean[:, None, None]
+        pull, explained = self.weights * apart, self._explained * seen
+        variance = (self._power * own - np.vecdot(explained, seen) + np.vecdot(pull, apart)).sum(1)
+        by_cross = 2 * np.vecmat(np.vecmat(pull, self._fits) - explained, self._basis)
+        response_slope, inputs = modelled_slope / spreads[:, None], len(place)
+
+        def slope(weights: Array) -> Array:
+            direct = np.vecmat(weights, by_place[..., :inputs]).sum(axis=1)
+            through = np.vecdot(weights.sum(axis=1), by_response)
+            result: Array = direct + through[:, None] * response_slope
+            return result
+
+        own_slope = own_by_place[:inputs] + own_by_response[:, None] * response_slope
+        variance_slope = slope(by_cross) + self._power.sum(axis=1)[:, None] * own_slope
+        return Estimate(
+            table.level + spreads * mean,
+            spreads**2 * (np.maximum(variance, 1e-12) + self._wander),
+            spreads[:, None] * slope(self._mean),
+            spreads[:, None] ** 2 * variance_slope,
+        )
+
+    def covariance(self, places: Array, shift: Array, modelled: Array) -> Array:
+        """For each measurement, the covariance matrix of its gaps at a few points."""
+        table, count = self.table, len(places)
+        new = table.locate(places, np.tile(shift, (count, 1)), modelled)
+        joint = table.kernel.between(
+            np.vstack([new[0], table.places]), np.vstack([new[1], table.responses])
+        )
+        seen = self._basis @ joint[..., count:, :count]
+        means = self._fits @ seen
+        apart = means - np.sum(self.weights[..., None] * means, axis=(1, 2), keepdims=True)
+        total = self._power[..., None, None] * joint[..., :count, :count]
+        total -= seen.mT @ (self._explained[..., None] * seen)
+        total += apart.mT @ (self.weights[..., None] * apart)
+        result: Array = total.sum(axis=1) * table.spreads[:, None, None] ** 2
+        return result

@@ -1,0 +1,191 @@
+"""`auto`: modifier adaptation whose corrections are learned from every steady state so far.
+
+Each cycle:
+1. `learning` adds the observation to the `memory`, unless it is a surprise that must first repeat.
+2. `gaps` fits each measurement's gap to the model, with its uncertainty, under the `prior`.
+3. `outlook` carries both through to the cost and the limits.
+4. `planning` recovers a broken limit, or takes the best safe move that `search` finds, or a detour
+   that `probing` thinks worth its cost, or holds.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from trimtab.arrays import Array, Stored, StoredArray
+from trimtab.errors import SolveError
+from trimtab.methods.auto.learning import Knowledge, Learner
+from trimtab.methods.auto.outlook import Outlook, uncorrected
+from trimtab.methods.auto.planning import Plan, broken_limits, plan
+from trimtab.methods.auto.search import Search
+from trimtab.methods.base import Method, MethodOptions, Observation, Proposal, Situation
+from trimtab.model.problem import Problem
+
+# A probe must pay for itself within this many cycles. That halves for every few cycles an input
+# in which nothing changes, so that the plant comes to rest.
+_HORIZON, _HALF_LIFE = 25, 7
+# A drifting plant is never calmer than this, so it is explored for as long as it drifts.
+_CALM_IN_DRIFT = 10
+# At rest, with no news, the searches are repeated only this often.
+_REVIEW = 5
+# Without a model, nothing is known about what lies further off than this share of the box.
+_BLIND_REACH = 0.25
+
+
+class Rest(Stored):
+    """A decision to hold: when it was taken, in what situation, and what was expected then."""
+
+    cycle: int
+    situation: StoredArray
+    q: StoredArray
+    prices: StoredArray
+
+
+class AutoState(Stored):
+    """``calm`` counts the cycles since the plant or its optimum last changed."""
+
+    knowledge: Knowledge | None = None
+    cycle: int = 0
+    calm: int = 0
+    rest: Rest | None = None
+
+
+class Auto(Method[MethodOptions, AutoState]):
+    options_type = MethodOptions
+    state_type = AutoState
+
+    def __init__(self, problem: Problem, options: MethodOptions) -> None:
+        super().__init__(problem, options)
+        self._learner = Learner(problem)
+
+    def start(self) -> AutoState:
+        return AutoState()
+
+    def step(self, state: AutoState, observation: Observation) -> tuple[AutoState, Proposal]:
+        try:
+            lesson = self._learner.learn(state.knowledge, observation)
+        except SolveError:
+            return state, self._retreat(observation)
+        known = lesson.knowledge
+        calm = 0 if lesson.changed else state.calm + 1
+        if any(known.calibration.drift):
+            calm = min(calm, _CALM_IN_DRIFT)
+        state = AutoState(knowledge=known, cycle=state.cycle + 1, calm=calm, rest=state.rest)
+        search = self._search(known, observation)
+        if known.suspect:
+            prices = state.rest.prices if state.rest else np.zeros(len(self.problem.limits))
+            chosen = Plan(search.outlook.here, "holding", "Measuring again to be sure.", prices)
+        elif state.rest and _stands(state.rest, state.cycle, search, observation):
+            chosen = Plan(search.outlook.here, "holding", "Nothing has changed.", state.rest.prices)
+        else:
+            noise = known.memory.variances[-1] + search.outlook.gaps.extra_noise
+            horizon = _HORIZON * 0.5 ** (calm / (_HALF_LIFE * max(len(self.problem.inputs), 2)))
+            chosen = plan(
+                search,
+                self._bounds(search, observation),
+                noise,
+                horizon if horizon > 1 else 0,
+                state.cycle,
+            )
+            state = state.model_copy(update={"rest": _rest(chosen, state.cycle, observation)})
+        chosen = replace(chosen, reason=f"{lesson.news} {chosen.reason}".strip())
+        return state, self._propose(chosen, search.outlook, observation)
+
+    def react(self, state: AutoState, situation: Situation) -> tuple[AutoState, Proposal]:
+        if state.knowledge is None:
+            reason = "Waiting for a first steady state, to see how far the model can be trusted."
+            return state, Proposal(situation.inputs, "holding", reason)
+        try:
+            search = self._search(state.knowledge, situation)
+        except SolveError:
+            return state, self._retreat(situation)
+        chosen = plan(
+            search, self._bounds(search, situation), search.outlook.gaps.extra_noise, 0, state.cycle
+        )
+        # A tenth of the box away, the optimum is in new country, which may be worth exploring.
+        far = np.abs(chosen.forecast.place - search.outlook.here.place).max() > 0.1
+        state = state.model_copy(update={"rest": None, "calm": 0 if far else state.calm})
+        return state, self._propose(chosen, search.outlook, situation)
+
+    def corrected(self, state: AutoState, u: Array, p: Array) -> Array:
+        if state.knowledge is None:
+            return self.problem.predict(u, p).q
+        return self._outlook(state.knowledge, u, p).here.prediction.q
+
+    def _place(self, u: Array) -> Array:
+        return (u - self.problem.lower) / self.problem.span
+
+    def _outlook(self, known: Knowledge, u: Array, p: Array) -> Outlook:
+        learner = self._learner
+        return Outlook(self.problem, learner.gaps(known), p, learner.shift(p), self._place(u))
+
+    def _search(self, known: Knowledge, now: Situation) -> Search:
+        problem, max_move = self.problem, self.problem.max_move
+        if problem.measurements and not problem.modelled.any():
+            max_move = np.minimum(max_move, _BLIND_REACH * problem.span)
+        lower, upper = (self._place(bound) for bound in now.reach(max_move))
+        return Search(self._outlook(known, now.inputs, now.parameters), lower, upper)
+
+    def _bounds(self, search: Search, now: Situation) -> Search:
+        return Search(search.outlook, self._place(now.lower), self._place(now.upper))
+
+    def _propose(self, chosen: Plan, outlook: Outlook, now: Situation) -> Proposal:
+        problem, there, scales = self.problem, chosen.forecast, outlook.scales
+        inputs, gain, doubt = now.inputs, 0.0, 0.0
+        if there is not outlook.here:
+            moved = problem.lower + there.place * problem.span
+            inputs = np.where(np.abs(there.place - outlook.here.place) < 1e-9, inputs, moved)
+            inputs = np.clip(inputs, *now.reach(problem.max_move))
+            gain, doubt = outlook.gain(there)
+        prices = chosen.prices * scales[0] / scales[1:]
+        active = np.flatnonzero(problem.equality | (chosen.prices > 1e-9))
+        return Proposal(
+            inputs,
+            chosen.kind,
+            chosen.reason,
+            float(gain * scales[0]),
+            float(doubt * scales[0]),
+            {problem.limits[k].name: float(prices[k]) for k in active},
+            there.prediction.y,
+            there.prediction.q[1:],
+            chosen.alarm,
+        )
+
+    def _retreat(self, now: Situation) -> Proposal:
+        """The model fails here, so head for the nearest place where it works and limits hold."""
+        problem, here = self.problem, self._place(now.inputs)
+        surveyed = [x for x in problem.survey if np.isfinite(x.y).all()]
+        surveyed.sort(
+            key=lambda x: (
+                bool(np.any(x.q[1:][~problem.equality] > 0)),
+                float(np.linalg.norm(self._place(x.point.u) - here)),
+            )
+        )
+        if not surveyed:
+            raise SolveError("the model is undefined all over the input box")
+        target = surveyed[0].point.u
+        uncorrected(problem, self._place(target), now.parameters)  # else a parameter is at fault
+        reason = "The model has no solution here: moving towards a point where it has one."
+        inputs = np.clip(target, *now.reach(problem.max_move))
+        return Proposal(inputs, "recovering", reason, alarm=reason)
+
+
+def _signature(now: Situation) -> Array:
+    return np.concatenate([now.inputs, now.parameters, now.lower, now.upper])
+
+
+def _rest(chosen: Plan, cycle: int, now: Situation) -> Rest | None:
+    if chosen.kind != "holding" or chosen.alarm:
+        return None
+    return Rest(cycle=cycle, situation=_signature(now), q=chosen.forecast.q, prices=chosen.prices)
+
+
+def _stands(rest: Rest, cycle: int, search: Search, now: Situation) -> bool:
+    """Whether the last decision to hold needs no review."""
+    here = search.outlook.here
+    return bool(
+        cycle - rest.cycle < min(_REVIEW, cycle // 10)
+        and np.array_equal(rest.situation, _signature(now))
+        and np.all(np.abs(here.q - rest.q) <= here.sigma + 1e-6)
+        and not broken_limits(search).any()
+    )

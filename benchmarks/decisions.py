@@ -1,0 +1,144 @@
+"""How long a decision takes: python -m benchmarks.decisions"""
+
+import time
+
+import numpy as np
+from scipy.optimize import fsolve, minimize
+
+from benchmarks.plants.case import published, static
+from benchmarks.plants.generated import generated
+from tests.methods.stepper import Stepper
+
+
+def reactor_train(inputs, states):
+    """Parallel chains of tanks with a second-order reaction, one chain an input."""
+    length = states // inputs
+
+    def equations(k):
+        lines = []
+        for j in range(inputs):
+            feeds = ["1", *(f"c{j}_{i}" for i in range(length))]
+            rate = (k + 0.1 * j) / length
+            lines += [
+                f"der({c}) = u{j} * ({up} - {c}) - {rate} * {c}^2"
+                for up, c in zip(feeds, feeds[1:], strict=False)
+            ]
+        return lines
+
+    define = {
+        "product": " + ".join(f"u{j} * (1 - c{j}_{length - 1})" for j in range(inputs)),
+        "waste": " + ".join(f"u{j} * c{j}_{length - 1}" for j in range(inputs)),
+    }
+    goal = {"maximize": "product - 0.2 * waste"}
+    ranges = {f"u{j}": (0.2, 4, 0.4) for j in range(inputs)}
+    case = static(
+        "train",
+        ranges,
+        define,
+        {},
+        {"product": 0.005, "waste": 0.005},
+        goal,
+        [f"waste <= {0.7 * inputs}"],
+    )
+    names = {f"c{j}_{i}": {"initial": 0.5, "min": 0} for j in range(inputs) for i in range(length)}
+    return case.changed(
+        {"states": names, "equations": equations(2.0)},
+        {"states": names, "equations": equations(1.6)},
+    )
+
+
+def timed(case, method, cycles):
+    """The seconds and the kind of each decision."""
+    run, seconds = Stepper(case, method, seed=0), []
+    step = run.method.step
+
+    def clocked(*arguments):
+        start = time.perf_counter()
+        result = step(*arguments)
+        seconds.append(time.perf_counter() - start)
+        return result
+
+    run.method.step = clocked
+    run.run(cycles)
+    return np.array(seconds), np.array([proposal.kind for proposal in run.proposals]), run
+
+
+def scipy_decision(start, bias, slope):
+    """Williams-Otto with limits as a script would solve it, with one fsolve for each point."""
+    known, guess = {}, np.array([0.1, 0.4, 0.3, 0.1, 0.1])
+
+    def quantities(z):
+        if (key := z.tobytes()) not in known:
+            f_b, kelvin = 4 + 3 * z[0], 343.15 + 30 * z[1]
+            flow, k1, k2 = (
+                1.8275 + f_b,
+                1.655e8 * np.exp(-8077.6 / kelvin),
+                2.611e13 * np.exp(-12438.5 / kelvin),
+            )
+
+            def balances(x):
+                a, b, e, g, p = x
+                r1, r2 = 2105 * k1 * a * b**2, 2105 * k2 * a * b * p
+                return [
+                    1.8275 - flow * a - r1 - r2,
+                    f_b - flow * b - 2 * r1 - r2,
+                    2 * r1 - flow * e,
+                    3 * r2 - flow * g,
+                    r1 - r2 - flow * p,
+                ]
+
+            a, _, e, g, p = fsolve(balances, guess, xtol=1e-10)
+            profit = (1043.38 * p + 20.92 * e) * flow - 79.23 * 1.8275 - 118.34 * f_b
+            known[key] = (np.array([-profit, a - 0.12, g - 0.08]) + bias + slope @ (z - start)) / [
+                47,
+                0.027,
+                0.044,
+            ]
+        return known[key]
+
+    bounds = [(max(z - 0.25, 0), min(z + 0.25, 1)) for z in start]
+    limits = {"type": "ineq", "fun": lambda z: -quantities(z)[1:]}
+    return minimize(
+        lambda z: quantities(z)[0],
+        start,
+        method="SLSQP",
+        bounds=bounds,
+        constraints=limits,
+        tol=1e-10,
+    )
+
+
+def against_scipy():
+    seconds, kinds, run = timed(published()[1], "modifier_adaptation", 90)
+    modifiers, problem, baseline = run.state.modifiers, run.problem, []
+    for u in np.array(run.path)[kinds != "exploring"]:
+        bias = modifiers.bias + modifiers.slope @ (u - modifiers.anchor)
+        start = time.perf_counter()
+        scipy_decision((u - problem.lower) / problem.span, bias, modifiers.slope * problem.span)
+        baseline.append(time.perf_counter() - start)
+    ours, theirs = np.median(seconds[kinds != "exploring"]), np.median(baseline)
+    print(
+        f"modifier_adaptation {1e3 * ours:.1f} ms, SciPy {1e3 * theirs:.1f} ms: {theirs / ours:.1f} x (target 3)"
+    )
+
+
+if __name__ == "__main__":
+    against_scipy()
+    seconds, kinds, _ = timed(reactor_train(20, 2000), "modifier_adaptation", 63)
+    print(
+        f"modifier_adaptation, 20 inputs, 2,000 states: {np.median(seconds[kinds != 'exploring']):.2f} s (target 2)"
+    )
+    for label, case, target in (
+        ("2 inputs", published()[2], 0.1),
+        ("4 inputs", generated(12), 0.1),
+        ("10 inputs, 200 states", reactor_train(10, 200), 2),
+    ):
+        seconds, kinds, _ = timed(case, "auto", 25)
+        print(
+            f"auto, {label}, moves only: {np.median(seconds[kinds != 'holding']):.3f} s (target {target})"
+        )
+    seconds, _, run = timed(published()[2], "auto", 1025)
+    early, late = (1e3 * np.median(seconds[cycle - 25 : cycle + 25]) for cycle in (100, 1000))
+    print(
+        f"auto at cycle 100: {early:.1f} ms; at 1,000: {late:.1f} ms; state {len(run.state.model_dump_json())} bytes"
+    )
