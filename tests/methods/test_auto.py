@@ -13,7 +13,7 @@ from trimtab.model.optimum import best_optimum
 
 @pytest.mark.parametrize(
     ("case", "summed"),
-    zip(published(), (2.0, 1.8, 3.0, 1.7), strict=True),
+    list(zip(published(), (2.0, 1.8, 3.0, 1.7), strict=True)),
     ids=lambda v: getattr(v, "name", ""),
 )
 def test_the_published_cases(case, summed):

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,8 @@ from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
+
+from trimtab.web import blocks
 
 console = Console(markup=False, highlight=False, emoji=False)
 errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -38,6 +41,20 @@ def table(*headers: str, title: str | None = None) -> Table:
     for header in headers:
         found.add_column(header, overflow="fold")
     return found
+
+
+def print_blocks(page: Iterable[blocks.Block]) -> None:
+    """A page's words and tables, on the terminal."""
+    for block in page:
+        if isinstance(block, blocks.Heading):
+            console.print(f"\n{block.text}", style="bold")
+        elif isinstance(block, blocks.Text):
+            console.print("    " * (block.style == "code") + block.text, soft_wrap=True)
+        elif isinstance(block, blocks.Table):
+            shown = table(*block.headers)
+            for row in block.rows:
+                shown.add_row(*map(str, row))
+            console.print(shown, *[block.caption] * bool(block.caption))
 
 
 def progress() -> Progress:

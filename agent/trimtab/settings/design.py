@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from trimtab.settings.fields import Name, Number, Range, Section
+from trimtab.settings.fields import Count, Duration, Name, Number, Range, Section
 
 
 class Disturbance(Range):
@@ -16,3 +16,7 @@ class Design(Section):
     """What `trimtab design` and the region-based control laws start from."""
 
     disturbances: dict[Name, Disturbance] = Field(default_factory=dict)
+    time_limit: Duration = 60.0
+    """How long the search for invariants may take, on the wall clock."""
+    largest_subset: Count = 5
+    """The largest number of measurements for which the best subset is sought."""

@@ -1,0 +1,54 @@
+"""``trimtab design``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trimtab.cli.output import AgentPath, JsonFlag, print_blocks, print_json
+from trimtab.design.regions import RegionMap
+from trimtab.design.summary import describe_region
+from trimtab.errors import InputError
+from trimtab.invariant_search import find_invariants
+from trimtab.project import load_project
+from trimtab.web.design_report import region_blocks, region_map
+from trimtab.web.document import write_page
+
+
+def command(
+    agent: AgentPath,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Also write a report with the region map."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the regions of active limits, and what to hold constant in each."""
+    project = load_project(agent)
+    design, measured = project.settings.design, project.settings.live_parameters
+    if not project.problem.modelled.all():
+        raise InputError(
+            project.source.finding(("model",), "design needs a model of every measurement")
+        )
+    if not design.disturbances:
+        example = f"design: {{disturbances: {{{next(iter(project.model.parameters), 'd')}: {{min: 0, max: 1}}}}}}"
+        raise InputError(
+            project.source.finding(("design",), f"name the parameters that vary, as in {example}")
+        )
+    regions = RegionMap(project.problem, design.disturbances)
+    invariants = find_invariants(regions, measured, design.time_limit)
+    found = {
+        "disturbances": list(regions.names),
+        "infeasible": [regions.values(sample.share) for sample in regions.infeasible],
+        "regions": [
+            describe_region(regions, region, measured, design.largest_subset)
+            | {"invariants": list(result.expressions), "message": result.message}
+            for region, result in zip(regions.regions, invariants, strict=True)
+        ],
+    }
+    if report:
+        write_page(report, f"Design for {project.name}", [region_map(found), *region_blocks(found)])
+    if as_json:
+        print_json(found)
+    else:
+        print_blocks(region_blocks(found))
