@@ -25,11 +25,11 @@ class Narrator:
             return "warning" if record.action == "refused" else "info", self.decision(record)
         if isinstance(record, Intent) and record.source in ("operator", "stop"):
             why = "to stop safely" if record.source == "stop" else "as the operator asked"
-            return "info", f"Moving {self._moves(record.before, record.values)} {why}."
+            return "info", f"Moving {self.moves(record.before, record.values)} {why}."
         if isinstance(record, Outcome) and (record.detail or not record.confirmed):
             took = "took effect" if record.confirmed else "did not take full effect"
             detail = f" ({record.detail})" if record.detail else ""
-            found = ", ".join(f"{n} = {self._amount(n, v)}" for n, v in record.found.items())
+            found = self.values(record.found)
             return "warning", f"Write {record.number} {took}{detail}: the plant has {found}."
         return None
 
@@ -37,11 +37,10 @@ class Narrator:
         unit = f" {self._run.objective_unit}".rstrip()
         head = f"Cycle {decision.cycle}"
         if decision.cycle is None:
-            now = ", ".join(f"{n} = {self._amount(n, v)}" for n, v in decision.parameters.items())
-            head = f"Now {now}"
+            head = f"Now {self.values(decision.parameters)}"
         elif decision.objective is not None:
             head += f", {self._name} {decision.objective:.5g}{unit}"
-        moves = self._moves(decision.inputs, decision.proposed)
+        moves = self.moves(decision.inputs, decision.proposed)
         acts = moves and decision.action in _VERBS
         parts = [f"{head}.", f"{_VERBS[decision.action]} {moves}." if acts else "No move."]
         parts += [decision.reason, decision.note]
@@ -53,10 +52,13 @@ class Narrator:
             parts.append(f"Active: {', '.join(prices)}.")
         return " ".join(part for part in parts if part)
 
+    def values(self, values: Values) -> str:
+        return ", ".join(f"{name} = {self._amount(name, value)}" for name, value in values.items())
+
     def _amount(self, name: str, value: float) -> str:
         return f"{value:.5g} {self._units.get(name, '')}".rstrip()
 
-    def _moves(self, before: Values, after: Values) -> str:
+    def moves(self, before: Values, after: Values) -> str:
         return ", ".join(
             f"{name} {before[name]:.5g} -> {self._amount(name, value)}"
             for name, value in after.items()

@@ -63,6 +63,7 @@ class Agent:
         self._retry = _RETRY_FIRST
         now = self.clock.now()
         run = describe_run(project, now, speed)
+        journal.store([run])
         self.handle = Handle(project, run, journal.path, status_of(self._loop, now), self._submit)
 
     def stop(self) -> None:
@@ -82,7 +83,6 @@ class Agent:
 
     async def run(self, worker: Worker) -> None:
         project = self.handle.project
-        self._journal.store([self.handle.run])
         self._recorder = Recorder(
             self._journal,
             project.settings.journal.keep_samples,

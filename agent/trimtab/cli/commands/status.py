@@ -1,0 +1,76 @@
+"""``trimtab status``."""
+
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from trimtab.cli.journals import JournalFlag, Source, open_journal
+from trimtab.cli.output import JsonFlag, console, print_json
+from trimtab.durations import format_duration
+from trimtab.journal.history import History
+from trimtab.narration import Narrator
+from trimtab.records import Decision
+
+
+def _running(journal: Path, silent_for: float) -> bool:
+    """Whether an agent holds the journal's lock or, if that cannot be tried, has just written."""
+    lock = Path(f"{journal.resolve()}.lock")
+    with suppress(OSError):
+        try:
+            with FileLock(lock, blocking=False):
+                return False
+        except Timeout:
+            return True
+    return silent_for < 30
+
+
+def command(source: Source = None, journal: JournalFlag = None, as_json: JsonFlag = False) -> None:
+    """Say what the agent is doing, why, and what it has earned."""
+    with open_journal(source, journal) as reader:
+        history, latest, decisions = (
+            History(reader),
+            reader.status(),
+            reader.records(Decision, last=1),
+        )
+        run, benefit, age = (
+            history.run,
+            history.benefit(),
+            time.time() - (latest[1] if latest else 0),
+        )
+        running = _running(reader.path, age)
+    status = latest[0] if latest else None
+    if as_json:
+        found = {
+            "name": run.name,
+            "running": running,
+            "age": age,
+            **(status.model_dump() if status else {}),
+        }
+        decision = decisions[0].model_dump() if decisions else None
+        print_json(found | {"decision": decision, "benefit": benefit and asdict(benefit)})
+        return
+    narrator = Narrator(run)
+    lines = [
+        f"{run.name}: {run.method}, {run.mode.replace('_', ' ')}, {'running' if running else 'not running'}."
+    ]
+    if status:
+        lines += [
+            f"{format_duration(max(age, 0))} ago: {status.sentence}",
+            *(f"ALARM: {a}" for a in status.alarms),
+        ]
+        lines += [f"Setpoints: {narrator.values(status.inputs)}."] * bool(status.inputs)
+    lines += [f"Last decision: {narrator.decision(decision)}" for decision in decisions]
+    if benefit:
+        doubt, unit = (
+            f" +/- {benefit.error:.2g}" if benefit.error else "",
+            f" {run.objective_unit}".rstrip(),
+        )
+        caveat = "" if benefit.comparable else " A measured parameter has changed since then."
+        lines.append(
+            f"Gain: {benefit.now:.4g}{doubt}{unit} on the first steady state's {benefit.baseline:.5g}{unit}.{caveat}"
+        )
+    for line in lines:
+        console.print(line, soft_wrap=True)

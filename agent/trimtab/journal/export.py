@@ -1,0 +1,143 @@
+"""A journal's tables as rows for a spreadsheet."""
+
+import csv
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import UTC, datetime
+from typing import Any, TextIO
+
+from trimtab.journal.reader import JournalReader
+from trimtab.journal.schema import from_row
+from trimtab.records import Decision, Intent, Notice, Outcome
+
+Rows = Iterator[list[Any]]
+_TIME = "time (UTC)"
+
+
+def _signals(reader: JournalReader) -> dict[tuple[str, str], str]:
+    """A heading for every channel that any run has had."""
+    return {
+        (
+            s.role,
+            s.name,
+        ): f"{s.name}{f' {s.role}' * (s.role != 'measurement')}{f' ({s.unit})' * bool(s.unit)}"
+        for run in reader.runs().values()
+        for s in run.signals
+    }
+
+
+def _samples(reader: JournalReader) -> Rows:
+    headings = _signals(reader)
+    keys = {
+        number: [(s.role, s.name) for s in run.signals] for number, run in reader.runs().items()
+    }
+    yield [_TIME, *headings.values()]
+    for run, sample in reader.samples():
+        values = dict(zip(keys.get(run, ()), sample.values.tolist(), strict=False))
+        yield [sample.time, *map(values.get, headings)]
+
+
+def _decisions(reader: JournalReader) -> Rows:
+    plain = (
+        "number",
+        "cycle",
+        "kind",
+        "action",
+        "reason",
+        "note",
+        "objective",
+        "objective_error",
+        "expected_gain",
+        "gain_uncertainty",
+    )
+    fields = {"measurement": "measurements", "parameter": "parameters", "setpoint": "inputs"}
+    signals = _signals(reader)
+    columns = {
+        heading: (fields[role], name) for (role, name), heading in signals.items() if role in fields
+    }
+    columns |= {
+        f"proposed {h}": ("proposed", name)
+        for (role, name), h in signals.items()
+        if role == "setpoint"
+    }
+    limits = (limit for run in reader.runs().values() for limit in run.limits)
+    columns |= {f"shadow price of {limit}": ("shadow_prices", limit) for limit in limits}
+    yield [_TIME, *plain, *columns]
+    for row in reader.query("SELECT * FROM decisions ORDER BY id"):
+        decision = from_row(Decision, row)
+        values = (getattr(decision, field).get(name) for field, name in columns.values())
+        yield [decision.time, *(getattr(decision, name) for name in plain), *values]
+
+
+def _writes(reader: JournalReader) -> Rows:
+    yield [
+        _TIME,
+        "write",
+        "source",
+        "decision",
+        "setpoint",
+        "before",
+        "written",
+        "read back",
+        "confirmed",
+        "detail",
+    ]
+    for row in reader.query("SELECT * FROM intents ORDER BY id"):
+        intent = from_row(Intent, row)
+        outcomes = [
+            from_row(Outcome, r)
+            for r in reader.query("SELECT * FROM outcomes WHERE number = ?", intent.number)
+        ]
+        for name, value in intent.values.items():
+            back = [[o.found.get(name), "yes" if o.confirmed else "no", o.detail] for o in outcomes]
+            yield [
+                intent.time,
+                intent.number,
+                intent.source,
+                intent.decision,
+                name,
+                intent.before[name],
+                value,
+                *(back or [[None] * 3])[0],
+            ]
+
+
+def _log(reader: JournalReader) -> Rows:
+    yield [_TIME, "level", "topic", "text"]
+    yield from ([n.time, n.level, n.topic, n.text] for n in reader.records(Notice))
+
+
+TABLES: Mapping[str, Callable[[JournalReader], Rows]] = {
+    "samples": _samples,
+    "decisions": _decisions,
+    "writes": _writes,
+    "log": _log,
+}
+
+
+def _cell(value: Any, decimal: str) -> Any:
+    if isinstance(value, float):
+        return repr(value).replace(".", decimal) if math.isfinite(value) else ""
+    # A spreadsheet would run such a text as a formula. The apostrophe keeps it text.
+    if isinstance(value, str) and (
+        value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r")
+    ):
+        return f"'{value}"
+    return value
+
+
+def write_csv(file: TextIO, rows: Iterable[list[Any]], decimal_comma: bool) -> int:
+    """Gives the number of data rows. Each starts with a time."""
+    writer, decimal = (
+        csv.writer(file, delimiter=";" if decimal_comma else ","),
+        "," if decimal_comma else ".",
+    )
+    count = 0
+    for count, (first, *rest) in enumerate(rows):
+        when = (
+            f"{datetime.fromtimestamp(first, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3].replace(".", decimal)
+            if count
+            else first
+        )
+        writer.writerow([when, *(_cell(value, decimal) for value in rest)])
+    return count

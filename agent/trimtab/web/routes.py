@@ -1,0 +1,173 @@
+"""What the agent serves. Plain functions run in worker threads, so none waits for another."""
+
+import asyncio
+import math
+import threading
+import time
+from typing import Any, Literal
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from pydantic import BaseModel, ValidationError
+from starlette.applications import Starlette
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import Request
+from starlette.responses import (
+    FileResponse,
+    HTMLResponse,
+    JSONResponse,
+    PlainTextResponse,
+    Response,
+)
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+from starlette.types import Message, Receive, Scope, Send
+
+from trimtab.durations import parse_duration
+from trimtab.errors import TrimtabError
+from trimtab.journal.history import History
+from trimtab.journal.reader import JournalReader
+from trimtab.loop.events import Command
+from trimtab.narration import Narrator
+from trimtab.records import Decision
+from trimtab.service.handle import Handle
+from trimtab.web import history_blocks
+from trimtab.web.access import Access
+from trimtab.web.contours import Contours
+from trimtab.web.document import STATIC, plotly_script, render
+from trimtab.web.metrics import AgentMetrics
+
+# The loop comes round at least every 8 s, but connecting and writing may each wait for a time-out.
+_LOOP_SECONDS, _TIMEOUTS = 15.0, 4
+_REPLY_SECONDS = 10.0
+_ROWS = 30
+_HEADERS = {
+    "content-security-policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src data: blob:; connect-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
+    "x-content-type-options": "nosniff",
+    "cache-control": "no-cache",
+}
+
+
+class _Order(BaseModel):
+    action: Literal["pause", "resume", "apply"]
+    decision: int | None = None
+
+
+class Site:
+    """The ASGI application."""
+
+    def __init__(self, handle: Handle) -> None:
+        self._handle, self._access = handle, Access(handle.project.settings.web)
+        self._contours, self._one_at_a_time = Contours(handle.project), threading.Lock()
+        self._registry = CollectorRegistry()
+        self._registry.register(AgentMetrics(handle))
+        self._routes = Starlette(
+            routes=[
+                Route("/", self._page),
+                Route("/status", self._status),
+                Route("/history", self._history),
+                Route("/command", self._command, methods=["POST"]),
+                Route("/healthz", lambda _: _probe(self._turning(), "the loop has stopped")),
+                Route("/readyz", self._ready),
+                Route(
+                    "/metrics",
+                    lambda _: Response(
+                        generate_latest(self._registry), media_type=CONTENT_TYPE_LATEST
+                    ),
+                ),
+                Route(
+                    "/plotly.js",
+                    lambda _: FileResponse(plotly_script(), media_type="text/javascript"),
+                ),
+                Mount("/static", StaticFiles(directory=STATIC)),
+            ]
+        )
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_HEADERS)
+            await send(message)
+
+        known = self._access.knows_host(Headers(scope=scope), scope["path"])
+        refusal = PlainTextResponse(
+            "Unknown host name. If it is yours, add it to web.allowed_hosts.", 400
+        )
+        await (self._routes if known else refusal)(scope, receive, guarded)
+
+    def _turning(self) -> bool:
+        patience = _LOOP_SECONDS + _TIMEOUTS * self._handle.project.settings.opcua.timeout
+        return time.monotonic() - self._handle.turned_at < patience
+
+    def _ready(self, _: Request) -> Response:
+        status = self._handle.status
+        return _probe(self._turning() and status.connected and status.good_data, status.sentence)
+
+    def _page(self, _: Request) -> Response:
+        return HTMLResponse(
+            render("live.html", run=self._handle.run, steerable=self._access.steerable)
+        )
+
+    def _status(self, _: Request) -> Response:
+        handle, status, advice = self._handle, self._handle.status, None
+        if status.recommendation:
+            with JournalReader(handle.journal_path) as reader:
+                latest = (
+                    d for d in reader.records(Decision, last=1) if d.number == status.recommendation
+                )
+                advice = next(
+                    (Narrator(handle.run).moves(d.inputs, d.proposed) for d in latest), None
+                )
+        shown: dict[str, Any] = status.model_dump(exclude={"inputs", "measurements"})
+        return JSONResponse(shown | {"advice": advice, "turning": self._turning()})
+
+    def _history(self, request: Request) -> Response:
+        try:
+            span = request.query_params.get("span", "all")
+            seconds = math.inf if span == "all" else parse_duration(span)
+        except ValueError as error:
+            return PlainTextResponse(str(error), 400)
+        try:
+            with self._one_at_a_time, JournalReader(self._handle.journal_path) as reader:
+                history = History(reader, seconds)
+                cards = {
+                    "trends": list(history_blocks.trend_blocks(history)),
+                    "side": [
+                        *history_blocks.benefit_blocks(history),
+                        *self._contours.blocks(history),
+                    ],
+                    "wide": [
+                        *history_blocks.decision_blocks(history, _ROWS),
+                        *history_blocks.log_blocks(history, _ROWS),
+                    ],
+                }
+        except TrimtabError as error:
+            return PlainTextResponse(str(error), 503)
+        return JSONResponse(
+            {name: render("blocks.html", blocks=blocks) for name, blocks in cards.items()}
+        )
+
+    async def _command(self, request: Request) -> Response:
+        if objection := self._access.objection(request.headers):
+            return _answer(*objection)
+        try:
+            order = _Order.model_validate_json(await request.body())
+        except ValidationError:
+            return _answer(400, 'Send {"action": "pause"}, "resume", or "apply" with a "decision".')
+        origin = f"the page at {request.client.host}" if request.client else "the page"
+        pending = self._handle.submit(Command(order.action, order.decision, origin))
+        try:
+            reply = await asyncio.wait_for(asyncio.wrap_future(pending), _REPLY_SECONDS)
+        except TimeoutError:
+            return _answer(
+                503, "The agent did not answer in time. Check the log before trying again."
+            )
+        return _answer(200 if reply.accepted else 409, reply.text)
+
+
+def _answer(status: int, text: str) -> Response:
+    return JSONResponse({"accepted": status == 200, "text": text}, status)
+
+
+def _probe(good: bool, cause: str) -> Response:
+    return PlainTextResponse("ok" if good else cause, 200 if good else 503)
