@@ -25,6 +25,8 @@ class Action:
     inputs: Array
     news: str | None = None
     """A sentence for the shift log when something changed, such as the active region."""
+    alarm: str | None = None
+    """Something that an operator should look at. It stands until an action comes without it."""
 
 
 class ControlOptions(Section):
@@ -61,3 +63,7 @@ class ControlLaw(ABC, Generic[Options, State]):
     @abstractmethod
     def step(self, state: State, reading: Reading) -> tuple[State, Action]:
         """Acts on one sample. Samples may be late or missing. On SolveError the agent holds."""
+
+    def interpret(self, state: State, seen: Situation) -> Situation:
+        """What the method is shown. A law that estimates disturbances adds what it knows."""
+        return seen

@@ -1,0 +1,271 @@
+"""The sample that all the laws share: estimate, choose a target, move towards it, and watch."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import casadi as ca
+import numpy as np
+
+from trimtab.arrays import Array, Mask, Stored, StoredArray, as_array
+from trimtab.control.base import Action, ControlLaw, ControlOptions, Reading
+from trimtab.control.observer import Estimate, Observer, View
+from trimtab.control.response import Dynamics
+from trimtab.control.selectors import Aim, Target, select
+from trimtab.control.watchdog import Check, Stop, mistaken, watch
+from trimtab.methods.base import OptionError, Proposal
+from trimtab.model.problem import Problem
+from trimtab.settings.agent import AgentFile
+from trimtab.settings.fields import Delay, Duration
+
+# Feedback may take the inputs this share of their range from where they were a response time ago.
+_LEASH = 0.2
+# Inputs found this share of their range from where the law left them were put there by someone.
+_MOVED = 0.02
+
+
+class LawOptions(ControlOptions):
+    response_time: Duration | None = None
+    """How fast the loops should be. The default is the model's slowest time constant."""
+    lag: Delay | None = None
+    """A lag on every measurement that the model leaves out. The default is none, or a third of the
+    steady-state window if the model has no der()."""
+
+
+class Orders(Stored):
+    """The method's last proposal. ``prices`` is NaN for a limit that is not active."""
+
+    inputs: StoredArray
+    parameters: StoredArray
+    measurements: StoredArray
+    levels: StoredArray
+    prices: StoredArray
+
+    @property
+    def active(self) -> Mask:
+        return ~np.isnan(self.prices)
+
+
+class LawState(Stored):
+    time: float
+    engaged_at: float
+    estimate: Estimate
+    average: Estimate
+    """The estimate over about the last steady-state window."""
+    home: StoredArray
+    """The inputs at which the law took over."""
+    recent: StoredArray
+    """The inputs, filtered over the response time."""
+    wanted: StoredArray
+    prices: StoredArray
+    orders: Orders | None = None
+    active: tuple[str, ...] = ()
+    active_since: float = 0.0
+    announced: tuple[str, ...] | None = None
+    checks: tuple[Check, ...] = ()
+    stop: Stop | None = None
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One sample. ``box`` bounds the change in the scaled inputs; ``share`` is a filter's step."""
+
+    reading: Reading
+    view: View
+    box: tuple[Array, Array]
+    share: float
+
+
+Options = TypeVar("Options", bound=LawOptions)
+
+
+class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
+    """A law says what it aims for, and may change how it chooses its target and how it moves."""
+
+    state_type = LawState
+
+    def __init__(self, problem: Problem, options: Options, settings: AgentFile) -> None:
+        super().__init__(problem, options, settings)
+        self.require_model(problem.q[1:, :], "a limit")
+        waiting, self.sample = settings.steady_state, settings.schedule.sample
+        assumed = 0.0 if problem.model.differential.any() else waiting.window / 3
+        dynamics = Dynamics(problem, assumed if options.lag is None else options.lag)
+        self.observer = Observer(
+            problem, dynamics, self.disturbances(), set(settings.live_parameters)
+        )
+        self.nominal = problem.predict(problem.steady.anchor.u, problem.model.p_nominal)
+        response = dynamics.at(self.nominal)
+        if not response.stable:
+            raise OptionError(
+                f"the model is unstable at {problem.describe(self.nominal.point.u)}; include the "
+                "plant's stabilizing loops in it"
+            )
+        outputs = np.vstack([response.limits, response.measurements])
+        gains = np.vstack([self.nominal.dq_du[1:], self.nominal.dy_du]) * problem.span
+        constants = response.time_constants(outputs, gains, self.sample)
+        self.time_constants = constants[: len(problem.limits)]
+        # SIMC's smooth tuning: as fast as the open loop, and slow against dead time and sampling.
+        # The window guards against a model that is far quicker than its plant.
+        self.response_time = options.response_time or max(
+            float(constants.max()), 4 * waiting.min_wait, 8 * self.sample, waiting.window / 5
+        )
+        self.filter_time = max(self.response_time / 4, self.sample)
+        self._check_period = 0.75 * max(self.response_time, float(constants.max()))
+
+    def require_model(self, quantities: ca.SX, what: str) -> None:
+        problem = self.problem
+        for k in ca.jacobian_sparsity(quantities, problem.y).get_col():
+            if not problem.modelled[k]:
+                raise OptionError(
+                    f"{what} depends on {problem.measurements[k]}, which the model lacks; "
+                    f"{self.options.name} must know how the inputs move it",
+                    ("name",),
+                )
+
+    def disturbances(self) -> dict[str, tuple[float, float]]:
+        """The ranges of the parameters to estimate."""
+        return {}
+
+    @abstractmethod
+    def aim(self, state: LawState, view: View) -> Aim:
+        """What to minimize, and what to do with each limit."""
+
+    def choose(self, state: LawState, aim: Aim, now: Moment) -> Target:
+        return select(aim, now.view, now.view.steady.q[1:], self.problem.equality, now.box)
+
+    def move(self, target: Target, now: Moment) -> Array:
+        """This sample's change in the scaled inputs."""
+        return now.share * target.change
+
+    def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
+        estimate, here = self.observer.start(earlier and earlier.estimate, reading), reading.inputs
+        kept = {}
+        if earlier:
+            kept = {"orders": earlier.orders, "announced": earlier.announced}
+            if earlier.stop and not self.moved(earlier, reading):
+                kept["stop"] = earlier.stop.model_copy(update={"time": reading.time})
+        return LawState(
+            time=reading.time,
+            engaged_at=reading.time,
+            estimate=estimate,
+            average=estimate,
+            home=here,
+            recent=here,
+            wanted=here,
+            prices=np.zeros(len(self.problem.limits)),
+            active_since=reading.time,
+        ).model_copy(update=kept)
+
+    def moved(self, earlier: LawState, reading: Reading) -> bool:
+        """Whether someone else has set the inputs since the law last did."""
+        ends = [earlier.wanted, earlier.stop.inputs if earlier.stop else earlier.wanted]
+        nearest = np.clip(reading.inputs, np.min(ends, axis=0), np.max(ends, axis=0))
+        return bool(np.any(np.abs(reading.inputs - nearest) > _MOVED * self.problem.span))
+
+    def retarget(self, state: LawState, proposal: Proposal, reading: Reading) -> LawState:
+        problem = self.problem
+        if proposal.predicted is None or proposal.predicted_limits is None:
+            return state
+        prices = as_array([proposal.active.get(limit.name, np.nan) for limit in problem.limits])
+        approached = ~np.isnan(prices) & ~problem.equality
+        orders = Orders(
+            inputs=proposal.inputs,
+            parameters=self.observer.parameters(reading.parameters, state.average.disturbances),
+            measurements=proposal.predicted,
+            levels=np.where(approached, np.minimum(proposal.predicted_limits, 0), 0),
+            prices=prices,
+        )
+        return state.model_copy(update={"orders": orders})
+
+    def step(self, state: LawState, reading: Reading) -> tuple[LawState, Action]:
+        state, now = self._observe(state, reading)
+        aim = self.aim(state, now.view)
+        state, alarm = self._watch(state, aim, now)
+        if state.stop:
+            back = np.clip(state.stop.inputs, *reading.reach(self.problem.max_move))
+            news = alarm if state.stop.time == reading.time else None
+            return state.model_copy(update={"wanted": back}), Action(back, news, alarm)
+        target = self.choose(state, aim, now)
+        wanted = self._setpoints(state, target, now)
+        state, news = self._announce(state, target, reading)
+        changes = {"wanted": wanted, "prices": target.prices}
+        return state.model_copy(update=changes), Action(wanted, news)
+
+    def _observe(self, state: LawState, reading: Reading) -> tuple[LawState, Moment]:
+        elapsed, here, span = max(reading.time - state.time, 0.0), reading.inputs, self.problem.span
+
+        def share(seconds: float) -> float:
+            """One sample after a long silence is no more certain than any other."""
+            return -math.expm1(-min(elapsed, 2 * self.sample) / seconds)
+
+        step = share(self.filter_time)
+        estimate, view = self.observer.update(state.estimate, reading, elapsed, step)
+        slowly = share(self.settings.steady_state.window / 3)
+        average = {k: v + slowly * (getattr(estimate, k) - v) for k, v in state.average}
+        recent = state.recent + share(self.response_time) * (here - state.recent)
+        places = [recent, state.orders.inputs if state.orders else recent]
+        leash = np.min(places, axis=0) - _LEASH * span, np.max(places, axis=0) + _LEASH * span
+        low, high = np.minimum(leash[0], here), np.maximum(leash[1], here)
+        lower, upper = (
+            (np.clip(u, reading.lower, reading.upper) - here) / span for u in (low, high)
+        )
+        changes = {
+            "time": reading.time,
+            "estimate": estimate,
+            "average": state.average.model_copy(update=average),
+            "recent": recent,
+        }
+        return state.model_copy(update=changes), Moment(reading, view, (lower, upper), step)
+
+    def _setpoints(self, state: LawState, target: Target, now: Moment) -> Array:
+        problem, reading = self.problem, now.reading
+        # The moves fade in, so that taking over is bumpless and one noisy sample decides nothing.
+        fade = min((reading.time - state.engaged_at) / self.filter_time, 1.0)
+        change = fade * self.move(target, now) * problem.span
+        # Shortening the whole move keeps its direction, and so the limits that it runs along.
+        change /= max(float(np.max(np.abs(change) / problem.max_move)), 1.0)
+        # What a tag's rounding swallowed is asked for again, but never beyond the target.
+        left = target.change * problem.span - change
+        owed = np.clip(state.wanted - reading.inputs, np.minimum(left, 0), np.maximum(left, 0))
+        return np.clip(reading.inputs + change + owed, *reading.reach(problem.max_move))
+
+    def _watch(self, state: LawState, aim: Aim, now: Moment) -> tuple[LawState, str | None]:
+        problem, view, stop = self.problem, now.view, state.stop
+        errors = (view.limits - aim.levels) / view.lengths
+        check = Check(
+            time=now.reading.time,
+            inputs=now.reading.inputs,
+            errors=np.where(aim.held | problem.equality, errors, np.maximum(errors, 0)),
+            coming=(view.steady.q[1:] - view.limits) / view.lengths,
+            growth=0 * errors,
+        )
+        checks: tuple[Check, ...] = ()
+        if stop is None:
+            slopes = view.normals / problem.span
+            checks, stop = watch(state.checks, check, slopes, self._check_period)
+        elif mistaken(stop, check, self._check_period):
+            stop = None
+        alarm = stop and (
+            f"The error in {problem.limits[stop.limit].name} grew with every move that should have "
+            f"cut it, so the control law holds at {problem.describe(stop.inputs)}. Check the signs "
+            "in the model; moving a setpoint by hand starts the law again."
+        )
+        return state.model_copy(update={"checks": checks, "stop": stop}), alarm
+
+    def _announce(
+        self, state: LawState, target: Target, reading: Reading
+    ) -> tuple[LawState, str | None]:
+        """A new active set is news once it has lasted for the response time."""
+        problem = self.problem
+        names = [x.name for x, active in zip(problem.limits, target.active, strict=True) if active]
+        end = reading.inputs + target.change * problem.span
+        for relation, edge in ((">=", reading.lower), ("<=", reading.upper)):
+            pinned = np.flatnonzero(np.abs(end - edge) < 1e-7 * problem.span)
+            names += [f"{problem.inputs[k]} {relation} {edge[k]:g}" for k in pinned]
+        if (active := tuple(names)) != state.active:
+            return state.model_copy(update={"active": active, "active_since": reading.time}), None
+        if active == state.announced or reading.time - state.active_since < self.response_time:
+            return state, None
+        news = f"Now controlling {' and '.join(active)}." if active else "No limit is active now."
+        return state.model_copy(update={"announced": active}), news
