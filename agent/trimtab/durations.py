@@ -38,4 +38,4 @@ def format_duration(seconds: float) -> str:
         amount = seconds / SECONDS[unit]
         if amount >= least:
             return f"{round(amount, 1 if amount < 10 else 0):g} {unit}"
-    return f"{seconds:.3g} s"
+    return f"{seconds:.2g} s"

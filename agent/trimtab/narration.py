@@ -42,7 +42,7 @@ class Narrator:
             head += f", {self._name} {decision.objective:.5g}{unit}"
         moves = self.moves(decision.inputs, decision.proposed)
         acts = moves and decision.action in _VERBS
-        parts = [f"{head}.", f"{_VERBS[decision.action]} {moves}." if acts else "No move."]
+        parts = [f"{head}.", f"{_VERBS[decision.action]} {moves}." if acts else "Holding."]
         parts += [decision.reason, decision.note]
         if acts and decision.expected_gain is not None:
             doubt = f" +/- {decision.gain_uncertainty:.2g}" if decision.gain_uncertainty else ""

@@ -79,12 +79,12 @@ def _strip(
         "uirevision": round(history.end - history.since, -2)
         if history.since > history.run.time
         else "all",
-        "margin": {"l": 70, "r": 12, "t": 8, "b": 24},
+        "margin": {"l": 70, "r": 12, "t": 18, "b": 24},
         "xaxis": {"range": [history.since, history.end]},
-        "yaxis": {"title": {"text": label}, "range": span},
+        "yaxis": {"title": {"text": label}} | ({"range": span} if span else {}),
         "yaxis2": {"overlaying": "y", "range": [0, 1], "visible": False},
     }
-    return Figure([*more, {"name": label, **trace}], layout, height=135, clock=True)
+    return Figure([*more, {"name": label, **trace}], layout, height=140, clock=True)
 
 
 def _trend(history: History, signal: Signal, times: Array, values: Array, steady: Array) -> Figure:
@@ -137,12 +137,13 @@ def _trend(history: History, signal: Signal, times: Array, values: Array, steady
         "yref": "paper",
         "x": 1,
         "y": 1,
+        "yanchor": "bottom",
         "showarrow": False,
         "font": {"color": GREY},
     }
     layout = {
         **figure.layout,
-        "annotations": [{"text": ", ".join(ends), "bgcolor": "white", **corner}] * bool(ends),
+        "annotations": [{"text": ", ".join(ends), **corner}] * bool(ends),
     }
     return Figure(figure.data, layout, height=figure.height, clock=True)
 
@@ -200,7 +201,10 @@ def _decision_row(run: Run, decision: Decision, following: Decision | None) -> l
         Moment(decision.time),
         decision.cycle or "",
         Text(
-            f"{decision.kind}, {decision.action}", "warning" if decision.action == "refused" else ""
+            ", ".join(
+                [decision.kind, *[decision.action] * (decision.action not in ("held", "moved"))]
+            ),
+            "warning" if decision.action == "refused" else "",
         ),
         Narrator(run)
         .moves(decision.inputs, decision.proposed)

@@ -33,7 +33,7 @@ def serve(handle: Handle) -> Iterator[str | None]:
             f"cannot serve the page on {settings.host}:{settings.port}: {cause}; choose another with --web-port"
         ) from None
     # A port scanner's junk is no news for the shift log.
-    logging.getLogger("uvicorn.error").setLevel(logging.CRITICAL)
+    logging.getLogger("uvicorn.error").setLevel(logging.ERROR)
     config = uvicorn.Config(
         site,
         log_config=None,
