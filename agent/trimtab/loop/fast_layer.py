@@ -6,9 +6,10 @@ from typing import Any
 
 from trimtab.arrays import Array, Stored
 from trimtab.control.base import ControlLaw, Reading
+from trimtab.errors import SolveError
 from trimtab.loop.conditions import Condition, Conditions
 from trimtab.loop.events import Output
-from trimtab.methods.base import Proposal
+from trimtab.methods.base import Proposal, Situation
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +31,13 @@ class FastLayer:
     def disengage(self) -> None:
         self._engaged = False
 
+    def interpret(self, seen: Situation) -> Situation:
+        """What the method should see: the law may have estimated the unmeasured disturbances."""
+        try:
+            return self._law.interpret(self._state, seen) if self._engaged else seen
+        except SolveError:
+            return seen
+
     def retarget(self, out: Output, proposal: Proposal, reading: Reading) -> bool:
         def call() -> None:
             self._state = self._law.retarget(self._state, proposal, reading)
@@ -46,6 +54,8 @@ class FastLayer:
             wanted, self.news = action.inputs, bool(action.news)
             if action.news:
                 out.notice("info", "control", action.news)
+            alarm = action.alarm and Condition(action.alarm, "The law acts again.", suspends=False)
+            self._conditions.set(out, "runaway", alarm or None)
 
         self._attempt(out, reading, call)
         return wanted

@@ -47,9 +47,10 @@ class Learning:
         self.saved = self.saved.model_copy(update=changes)
         out.records.append(self.saved)
 
-    def begin(self, out: Output, situation: Situation) -> None:
+    def begin(self, out: Output, situation: Situation, shown: Situation) -> None:
+        """The record keeps ``situation`` as it was measured. The method gets ``shown``."""
         self.pending = Pending(situation)
-        out.solve = Request(self.saved.method_state, situation)
+        out.solve = Request(self.saved.method_state, shown)
 
     def conclude(
         self,

@@ -255,7 +255,9 @@ class Loop:
         else:
             return
         self.schedule.use(now.time)
-        self.learning.begin(out, situation)
+        self.learning.begin(
+            out, situation, self._fast.interpret(situation) if self._fast else situation
+        )
 
     def _decide(self, out: Output, pending: Pending, result: Result, now: Reading | None) -> None:
         proposal, seen = result.proposal, pending.situation
