@@ -50,7 +50,8 @@ async def main(folder):
                 served = (await answer.value).request.timing["responseStart"] / 1e3
                 opened = time.perf_counter() - start
                 print(
-                    f"{MONTH:,} samples: served in {served:.2f} s, drawn after {opened:.2f} s (target about 1)"
+                    f"{MONTH:,} samples: served in {served:.2f} s, "
+                    f"drawn after {opened:.2f} s (target about 1)"
                 )
                 await browser.close()
 

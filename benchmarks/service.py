@@ -108,7 +108,7 @@ async def month(folder, speed=4000):
             )
 
 
-PAGE_REQUESTS = ("/", "/metrics")
+PAGE_REQUESTS = ("/", "/status", "/history", "/metrics")
 
 
 async def stop(folder):

@@ -1,4 +1,4 @@
-"""Finding invariants under a time limit. A resultant cannot be interrupted, so it gets a process."""
+"""Finding invariants under a time limit. A resultant can only be stopped with its process."""
 
 import multiprocessing
 import time
@@ -33,7 +33,8 @@ def _serve(pipe: Any, tasks: dict[int, Task], symbolic: bool) -> None:
 
 
 def _attempt(tasks: dict[int, Task], symbolic: bool, seconds: float) -> dict[int, Invariants]:
-    spawn, found, end = multiprocessing.get_context("spawn"), {}, time.monotonic() + seconds
+    found: dict[int, Invariants] = {}
+    spawn, end = multiprocessing.get_context("spawn"), time.monotonic() + seconds
     ours, theirs = spawn.Pipe(duplex=False)
     process = spawn.Process(target=_serve, args=(theirs, tasks, symbolic), daemon=True)
     process.start()
@@ -52,7 +53,7 @@ def _attempt(tasks: dict[int, Task], symbolic: bool, seconds: float) -> dict[int
 def find_invariants(
     regions: RegionMap, measured: Collection[str], seconds: float
 ) -> list[Invariants]:
-    """For each region. The known parameters stay symbolic if that takes under a third of the time."""
+    """For each region. The known parameters stay symbolic if a third of the time is enough."""
     found, tasks = {}, {}
     for k, region in enumerate(regions.regions):
         if not region.centre.free.size:

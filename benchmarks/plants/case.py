@@ -44,7 +44,7 @@ def bundled(name):
 
 
 def static(name, inputs, believed, true, noise, goal, constraints=(), share=0.25):
-    """A case without states. ``inputs`` gives (min, max, start), and a move is ``share`` of the range."""
+    """A case without states. Inputs are (min, max, start); a move is ``share`` of the range."""
     bounds = {
         n: dict(zip(("min", "max", "initial"), ends, strict=True)) for n, ends in inputs.items()
     }

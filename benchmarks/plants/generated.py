@@ -54,7 +54,8 @@ def generated(seed):
         height = 0.6 * mismatch * spread
         shifted = bowl_centre + 0.4 * mismatch * random.standard_normal(size)
         true[name] = (
-            f"{unit:.6g} * ({_bowl(z, bowl_centre, root)} + {_line(z, slope)} + {height:.4f} * sin({_line(z, wave)} + {phase:.4f}))"
+            f"{unit:.6g} * ({_bowl(z, bowl_centre, root)} + {_line(z, slope)} "
+            f"+ {height:.4f} * sin({_line(z, wave)} + {phase:.4f}))"
         )
         believed[name] = (
             f"{unit:.6g} * ({_bowl(z, shifted, wrong(root))} + {_line(z, wrong(slope))})"

@@ -86,7 +86,7 @@ def test_the_command_finds_case_twos_regions_and_invariants_that_mark_the_optima
 
 def test_parallel_units_have_equal_marginal_costs_and_local_losses_match_the_nonlinear_ones():
     define = {"J1": "a * u1^2", "J2": "2 * u2^2", "J3": "u3^2 + u3"}
-    inputs = {name: (0, 10, 3) for name in ("u1", "u2", "u3")}
+    inputs = dict.fromkeys(("u1", "u2", "u3"), (0, 10, 3))
     case = static(
         "", inputs, define, {}, {"J1": 0}, {"minimize": "J1 + J2 + J3"}, ["u1 + u2 + u3 == 9"]
     )

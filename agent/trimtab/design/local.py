@@ -1,4 +1,4 @@
-"""One region's local model, with its active limits held, and the combinations that follow from it."""
+"""One region's local model, with its active limits held, and the combinations that follow."""
 
 from collections.abc import Callable, Collection
 from functools import cached_property
@@ -81,17 +81,18 @@ class Local:
 
     @cached_property
     def gradient_estimate(self) -> Array:
-        """The exact local H, such that H (y - self.y) is the reduced gradient along ``kkt.free``."""
+        """The exact local H: then H (y - self.y) is the reduced gradient along ``kkt.free``."""
         return linear.gradient_estimate(self.Gy, self.Juu, self.F, self.Wd, self.Wn)
 
     def null_space(self) -> Array:
-        return linear.null_space(self.F / self.Wn[:, None], self.Gy / self.Wn[:, None]) / self.Wn
+        noise = self.Wn[:, None]
+        return as_array(linear.null_space(self.F / noise, self.Gy / noise) / self.Wn)
 
     def loss(self, combination: Array) -> linear.Loss:
         return linear.loss(combination, self.Gy, self.Juu, self.F, self.Wd, self.Wn)
 
     def directions(self) -> Array:
-        """Rows of input moves, in their own units, that keep the active limits. Each leads with 1."""
+        """Rows of input moves, in their own units, that keep the active limits."""
         free = self.kkt.free.T * self.kkt.problem.span
         leading = np.sort(qr(self.kkt.free.T, pivoting=True)[2][: len(free)])
         return as_array(np.linalg.solve(free[:, leading], free))

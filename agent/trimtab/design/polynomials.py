@@ -49,14 +49,14 @@ class Ratio:
         power = sum((other.top / other.bottom).coeffs(), fmpq(0)) if constant else fmpq(1, 2)
         if power.q != 1 or abs(power) > _HIGHEST_POWER:
             raise NoInvariant(
-                "the model is not polynomial or rational: it has a power that is not a small whole number"
+                "the model is not polynomial or rational: a power is not a small whole number"
             )
         top, bottom = (part ** abs(int(power.p)) for part in (self.top, self.bottom))
         return Ratio(top, bottom) if power >= 0 else Ratio(bottom, top)
 
 
 class Ring:
-    """Polynomials in named variables. flint gets plain names of its own, whatever the model's are."""
+    """Polynomials in named variables. flint gets plain names of its own."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = tuple(names)

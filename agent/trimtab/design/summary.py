@@ -50,8 +50,8 @@ def _linear_design(local: Local, largest_subset: int) -> dict[str, Any]:
     found |= {"Wd": local.Wd, "Wn": local.Wn}
     with suppress(SolveError):
         error = (local.F - local.reoptimized_sensitivity()) * local.Wd / local.Wn[:, None]
-        size = np.linalg.norm(local.F * local.Wd / local.Wn[:, None])
-        found["F_check"] = np.linalg.norm(error) / max(size, 1.0)
+        whole = float(np.linalg.norm(local.F * local.Wd / local.Wn[:, None]))
+        found["F_check"] = np.linalg.norm(error) / max(whole, 1.0)
     found["exact_local"] = _combination(local, local.gradient_estimate)
     found["gradient_estimate"] = {
         "H": local.gradient_estimate,

@@ -134,7 +134,7 @@ def write_csv(file: TextIO, rows: Iterable[list[Any]], decimal_comma: bool) -> i
     )
     count = 0
     for count, (first, *rest) in enumerate(rows):
-        # With fractions of a second, Excel would show minutes and seconds only. They go last instead.
+        # Given fractions of a second, Excel would hide the date. They go in the last column.
         when = f"{datetime.fromtimestamp(first, UTC):%Y-%m-%d %H:%M:%S}" if count else first
         exact = round(first, 3) if count else "seconds since 1970"
         writer.writerow([when, *(_cell(value, decimal) for value in (*rest, exact))])

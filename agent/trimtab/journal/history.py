@@ -51,7 +51,8 @@ class History:
         return json.dumps(np.unique(ids).tolist())
 
     def _spread(self, table: str, columns: str, condition: str = "1") -> list[tuple[Any, ...]]:
-        sql = f"SELECT {columns} FROM {table} WHERE id IN (SELECT value FROM json_each(?)) AND {condition} ORDER BY id"
+        chosen = "id IN (SELECT value FROM json_each(?))"
+        sql = f"SELECT {columns} FROM {table} WHERE {chosen} AND {condition} ORDER BY id"
         return [tuple(row) for row in self.reader.query(sql, self._spread_ids(table))]
 
     def trends(self, signals: list[Signal]) -> tuple[Array, Array]:
@@ -66,7 +67,7 @@ class History:
             [np.append(np.frombuffer(blob, "<f8"), np.nan)[places[run]] for run, _, blob in rows]
         ).reshape(len(rows), len(signals))
         steps = np.diff(times)
-        holes = np.flatnonzero(steps > 8 * np.median(steps)) + 1 if steps.size else []
+        holes = 1 + np.flatnonzero(steps > 8 * (np.median(steps) if steps.size else 0))
         return np.insert(times, holes, times[holes]), np.insert(values, holes, np.nan, axis=0)
 
     def steady_periods(self) -> Array:

@@ -1,4 +1,4 @@
-"""Constraint adaptation (Marchetti 2009, section 3.2): each limit is shifted by its measured bias."""
+"""Constraint adaptation (Marchetti 2009, section 3.2): each limit is shifted by its bias."""
 
 import numpy as np
 

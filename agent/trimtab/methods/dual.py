@@ -49,12 +49,12 @@ class DualModifierAdaptation(FilteredModifiers[DualOptions]):
             weights = np.append(
                 1.0, np.zeros(len(problem.limits)) if prices is None else np.abs(prices)
             )
-            interval, curvature = np.linalg.norm(weights * intervals), weights @ curvatures
+            worst = np.array([np.linalg.norm(weights * intervals), weights @ curvatures])
         else:
             to_cost = problem.scales[0] / problem.scales
-            interval, curvature = np.max(to_cost * intervals), np.max(to_cost * curvatures)
-        interval = options.noise_interval or float(interval)
-        curvature = options.curvature or float(curvature) or float(problem.scales[0])
+            worst = np.max(to_cost * np.array([intervals, curvatures]), axis=1)
+        interval = options.noise_interval or float(worst[0])
+        curvature = options.curvature or float(worst[1]) or float(problem.scales[0])
         reach = float(np.min(problem.max_move / problem.span))
         step = options.probe_step or min(
             max(gradients.best_step(interval, curvature), _SHORTEST_STEP), reach

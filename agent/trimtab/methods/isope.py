@@ -1,4 +1,4 @@
-"""ISOPE (Roberts 1979; Marchetti 2009, section 2.4): match the outputs, then correct the gradient."""
+"""ISOPE (Marchetti 2009, section 2.4): match the outputs, then correct the gradient."""
 
 from typing import Literal
 

@@ -93,7 +93,10 @@ class Problem:
         """The model at ``u`` and ``p``, corrected by ``gap``. Raises SolveError where it fails."""
         point = self.steady.solve(u, p, near.point if near else None)
         gap = np.zeros(len(self.measurements)) if gap is None else gap
-        prediction = self.at(point, gap)
+        return self._defined(point, gap)
+
+    def _defined(self, point: SteadyPoint, gap: Array) -> Prediction:
+        prediction, u, p = self.at(point, gap), point.u, point.p
         if not np.isfinite(prediction.dq_du).all():
             # A square root at a bound has a value but no slope. Just inside, it has both.
             inside = u + 1e-9 * ((self.lower + self.upper) / 2 - u + 0.1 * self.span)
@@ -105,8 +108,7 @@ class Problem:
     def observe(self, u: Array, p: Array, y: Array, near: Prediction | None = None) -> Prediction:
         """The plant, given its measurements: ``q`` is its cost and limits, ``gap`` the mismatch."""
         point = self.steady.solve(u, p, near.point if near else None)
-        gap = y - self._outputs.nonzeros(point.x, u, p, y)[0]
-        return self.predict(u, p, gap, self.at(point, gap))
+        return self._defined(point, y - self._outputs.nonzeros(point.x, u, p, y)[0])
 
     def at(self, point: SteadyPoint, gap: Array) -> Prediction:
         """As `predict`, for a steady state in hand. Undefined values come back as NaN."""

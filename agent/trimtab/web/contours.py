@@ -61,7 +61,9 @@ class Contours:
             key: {"title": {"text": labelled(n, project.unit_of(n))}}
             for key, n in zip(("xaxis", "yaxis"), names, strict=True)
         }
-        caption = "The objective as the corrected model now sees it. Dashed: limits. Far from the path it is a guess."
+        caption = (
+            "The objective in the corrected model; far from the path, a guess. Dashed: limits."
+        )
         figure = Figure(
             [*self._last[1], path, now],
             {**axes, "showlegend": False, "uirevision": 1},

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from trimtab.web.blocks import GREY, SERIES, Block, Figure, Heading, Table, Text, number
+from trimtab.web.blocks import GREY, SERIES, Block, Cell, Figure, Heading, Table, Text, number
 
 _METHODS = {"exact_local": "Exact local method", "null_space": "Null-space method"}
 
@@ -64,7 +64,8 @@ def _region(region: Mapping[str, Any]) -> Iterator[Block]:
     yield Text(f"It has {extent}" + f", and borders region {neighbours}" * bool(neighbours) + ".")
     centre = region["centre"]
     yield Text(
-        f"At {_listed(centre['disturbances'])} the optimum is {number(centre['objective'])}, at {_listed(centre['inputs'])}."
+        f"At {_listed(centre['disturbances'])} the optimum is "
+        f"{number(centre['objective'])}, at {_listed(centre['inputs'])}."
     )
     if not region["reduced_gradient"]:
         yield Text("The active limits use up every input: control them, and nothing else.")
@@ -105,7 +106,7 @@ def _linear(linear: Mapping[str, Any]) -> Iterator[Block]:
     yield Table(
         ("Hold", "Worst loss", "Average", "Nonlinear worst", "Nonlinear average"), losses, caption
     )
-    subsets = [
+    subsets: list[list[Cell]] = [
         [len(s["names"]), ", ".join(s["names"]), number(s["average_loss"], 3)]
         for s in linear["subsets"]
     ]

@@ -52,7 +52,8 @@ def benefit_blocks(history: History) -> list[Block]:
         "Baseline taken": Moment(benefit.since),
     }
     note = (
-        f"The goal is to {'maximize' if run.maximize else 'minimize'} {run.objective}. The baseline is the "
+        f"The goal is to {'maximize' if run.maximize else 'minimize'} {run.objective}. "
+        "The baseline is the "
         "first steady state, before any move. The uncertainty is one standard error of the noise; "
         "a change in the plant itself also counts as gain or loss."
     )
@@ -114,7 +115,7 @@ def _trend(history: History, signal: Signal, times: Array, values: Array, steady
                 "name": "limit",
             }
             more.append({"x": [history.since, history.end], "y": [limit, limit], **line})
-            # A far limit would flatten the trend, so it is named in the label and left off the scale.
+            # A far limit would flatten the trend, so it is only named, and left off the scale.
             seen += [limit] * bool(low - reach <= limit <= high + reach)
     pad = 0.08 * (max(seen) - min(seen) or reach)
     shape = "linear" if signal.role == "measurement" else "hv"

@@ -1,6 +1,7 @@
 """A rehearsal as a page, with its methods side by side."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,10 @@ def _figure(
     return Figure([*traces, *more], layout, height=280)
 
 
+def _input(name: str, point: Mapping[str, Any]) -> Any:
+    return point["inputs"][name]
+
+
 def write_rehearsal_report(path: Path, run: Run, methods: Sequence[Method]) -> None:
     scores = [
         [
@@ -55,8 +60,9 @@ def write_rehearsal_report(path: Path, run: Run, methods: Sequence[Method]) -> N
         for m in methods
     ]
     caption = (
-        "A loss is the gap to the plant's true optimum, as a share of the start's; these are medians over "
-        "the seeds. Below, seed 0 is drawn strong and the next ones faint. A cross is a point over a limit."
+        "A loss is the gap to the plant's true optimum, as a share of the start's; these are "
+        "medians over the seeds. Below, seed 0 is drawn strong and the next ones faint. "
+        "A cross is a point over a limit."
     )
     best = [point["optimum"] for point in methods[0]["runs"][0]["points"]]
     optimum = {
@@ -83,9 +89,9 @@ def write_rehearsal_report(path: Path, run: Run, methods: Sequence[Method]) -> N
             _figure(
                 methods,
                 labelled(signal.name, signal.unit),
-                lambda p, name=signal.name: p["inputs"][name],
+                partial(_input, signal.name),
             )
-        )  # type: ignore[misc]
+        )
     write_page(
         path,
         f"Rehearsal of {run.name}",

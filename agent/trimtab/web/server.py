@@ -30,7 +30,8 @@ def serve(handle: Handle) -> Iterator[str | None]:
     except OSError as error:
         cause = str(error.strerror).partition(" (while")[0]
         raise TrimtabError(
-            f"cannot serve the page on {settings.host}:{settings.port}: {cause}; choose another with --web-port"
+            f"cannot serve the page on {settings.host}:{settings.port}: {cause}; "
+            "choose another with --web-port"
         ) from None
     # A port scanner's junk is no news for the shift log.
     logging.getLogger("uvicorn.error").setLevel(logging.ERROR)

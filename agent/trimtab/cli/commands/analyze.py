@@ -95,7 +95,8 @@ def _show_parameters(found: dict[str, Any]) -> None:
 
 def _verdicts(found: dict[str, Any]) -> Iterator[str]:
     probe = found["probe"]
-    yield f"The best probe on one sample is {probe['step']:.3g} of each range: {_listed(probe['steps'], '.3g')}."
+    steps = _listed(probe["steps"], ".3g")
+    yield f"The best probe on one sample is {probe['step']:.3g} of each range: {steps}."
     if "plant_optimum" in found:
         yield from _optimum("\nThe plant's", found["plant_optimum"])
         yield ""
@@ -103,7 +104,10 @@ def _verdicts(found: dict[str, Any]) -> Iterator[str]:
     if found["adequacy"]["modifier_adaptation"]["adequate"]:
         yield f"The model is adequate for modifier adaptation: it curves the right way at {where}."
     else:
-        yield f"The model is flat or curves the wrong way at {where}, so modifier_adaptation cannot rest there. Use auto, which learns curvature."
+        yield (
+            f"The model is flat or curves the wrong way at {where}, so modifier_adaptation "
+            "cannot rest there. Use auto, which learns curvature."
+        )
     if two_step := found["adequacy"].get("two_step"):
         unmet = f"not adequate for two_step. These fail: {'; '.join(two_step['unmet'])}"
         yield f"The model is {'adequate for two_step' if two_step['adequate'] else unmet}."
@@ -118,4 +122,5 @@ def _stability(entry: dict[str, Any] | None) -> str:
         return "diverges: it has no fixed point"
     radius, largest = entry["spectral_radius"], entry["largest_gain"]
     gains = f"gains below {largest:.3g} are stable" if largest else "no common gain is stable"
-    return f"{'converges' if radius < 1 else 'does not converge'} (spectral radius {radius:.3g}); {gains}"
+    verdict = "converges" if radius < 1 else "does not converge"
+    return f"{verdict} (spectral radius {radius:.3g}); {gains}"

@@ -31,7 +31,7 @@ def command(
             project.source.finding(("model",), "design needs a model of every measurement")
         )
     if not design.disturbances:
-        example = f"design: {{disturbances: {{{next(iter(project.model.parameters), 'd')}: {{min: 0, max: 1}}}}}}"
+        example = "design: {disturbances: {NAME: {min: 0, max: 1}}}"
         raise InputError(
             project.source.finding(("design",), f"name the parameters that vary, as in {example}")
         )

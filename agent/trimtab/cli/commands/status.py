@@ -52,10 +52,8 @@ def command(source: Source = None, journal: JournalFlag = None, as_json: JsonFla
         decision = decisions[0].model_dump() if decisions else None
         print_json(found | {"decision": decision, "benefit": benefit and asdict(benefit)})
         return
-    narrator = Narrator(run)
-    lines = [
-        f"{run.name}: {run.method}, {run.mode.replace('_', ' ')}, {'running' if running else 'not running'}."
-    ]
+    narrator, alive = Narrator(run), "running" if running else "not running"
+    lines = [f"{run.name}: {run.method}, {run.mode.replace('_', ' ')}, {alive}."]
     if status:
         lines += [
             f"{format_duration(max(age, 0))} ago: {status.sentence}",
@@ -70,7 +68,8 @@ def command(source: Source = None, journal: JournalFlag = None, as_json: JsonFla
         )
         caveat = "" if benefit.comparable else " A measured parameter has changed since then."
         lines.append(
-            f"Gain: {benefit.now:.4g}{doubt}{unit} on the first steady state's {benefit.baseline:.5g}{unit}.{caveat}"
+            f"Gain: {benefit.now:.4g}{doubt}{unit} on the first steady state's "
+            f"{benefit.baseline:.5g}{unit}.{caveat}"
         )
     for line in lines:
         console.print(line, soft_wrap=True)

@@ -14,6 +14,8 @@ from trimtab.methods.base import Kind
 _WORTH_A_MOVE = 1.5e-4
 # A gain must also stand out from these shares of its own uncertainty, and of the active limits'.
 _OF_DOUBT, _OF_BLUR = 0.3, 0.2
+# While lessons pay for more cycles than this, an uncertain gain is worth trying for its lesson.
+_CURIOUS = 8
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def plan(search: Search, bounds: Search, noise: Array, horizon: float, cycle: in
     if broken.any():
         reason = f"Restoring the safety margin of {_names(search, broken)}."
         return Plan(best.forecast, "recovering", reason, best.prices)
-    if _pays(search, best):
+    if _pays(search, best, curious=horizon > _CURIOUS):
         reason = "This is the best point within one move that is safely inside the limits."
         return Plan(best.forecast, "improving", reason, best.prices)
     return Plan(here, "holding", "No move is worth its cost.", best.prices)
@@ -103,14 +105,14 @@ def _on_course(search: Search, bounds: Search, best: Found) -> tuple[Search, Fou
     )
 
 
-def _pays(search: Search, best: Found) -> bool:
+def _pays(search: Search, best: Found, curious: bool) -> bool:
     """Whether the gain stands out from its own uncertainty and from that of the limits."""
     here, prices = search.outlook.here, best.prices
     gain, doubt = search.outlook.gain(best.forecast)
     # What is now being gained by leaning on a margin does not count against the move.
-    gain += prices @ np.where(search.equality, here.q[1:], search.missed(here))
+    gain += float(prices @ np.where(search.equality, here.q[1:], search.missed(here)))
     blur = np.abs(prices) @ here.sigma[1:]
-    return bool(gain > _WORTH_A_MOVE + _OF_DOUBT * doubt + _OF_BLUR * blur)
+    return bool(gain > _WORTH_A_MOVE + (0 if curious else _OF_DOUBT) * doubt + _OF_BLUR * blur)
 
 
 def _outside(search: Search) -> Mask:
@@ -134,7 +136,7 @@ def _recover(search: Search, best: Found, broken: Mask, cycle: int) -> Plan:
 
 
 def _mend(search: Search, cycle: int) -> Forecast:
-    """The surest way back: with full margins if that makes headway, else with less, else a probe."""
+    """The surest way back: full margins if that makes headway, else less, else a probe."""
     outlook, here = search.outlook, search.outlook.here
     broken = (search.missed(here) > 0) | search.equality
     inside = np.clip(here.place, search.lower, search.upper)

@@ -69,7 +69,7 @@ def log_amplitudes(modelled: Mask) -> Array:
     """A model is typically off by a fraction of its own response. No model is off by all of it."""
     typical = np.where(modelled, 0.15, 0.7)[:, None]
     # Without a model the spread itself comes from the data, so the gap cannot be much smaller.
-    width = np.where(modelled, 0.9, 0.4)[:, None]
+    width = np.where(modelled[:, None] | (typical < AMPLITUDES), 0.9, 0.4)
     logs: Array = -0.5 * (np.log(AMPLITUDES / typical) / width) ** 2
     return logs
 

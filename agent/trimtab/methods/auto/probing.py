@@ -17,6 +17,8 @@ from trimtab.methods.auto.search import Found, Search
 _OPTIMISM = 1.0
 # The search starts this far off the best place, where the uncertainty has a slope to follow.
 _NUDGE = 0.1
+# Steps as shares of the way there. A slope shows best from further off than the target itself.
+_SHARES = (0.5, 1.0, 2.5)
 
 
 def nudged(search: Search, place: Array, cycle: int) -> Array:
@@ -49,9 +51,10 @@ def best_probe(
 
 def _safe_steps(search: Search, base: Forecast, target: Forecast) -> list[Forecast]:
     steps = []
-    for share in (1.0, 0.5):
+    for share in _SHARES:
+        place = base.place + share * (target.place - base.place)
         try:
-            step = search.outlook.at(base.place + share * (target.place - base.place))
+            step = search.outlook.at(np.clip(place, search.lower, search.upper))
         except SolveError:
             continue
         if not search.missed(step).any():

@@ -12,7 +12,7 @@ from trimtab.model import nlp
 
 CAUTION = 2.5
 """Standard deviations kept from each limit: under 1% of moves should cross it."""
-GRAZE = 0.008
+GRAZE = 0.009
 """The margin guards against missing a limit by more than this share of its spread.
 
 So it vanishes once the plant is known that well, and the limit itself is then the target.

@@ -56,7 +56,7 @@ def condition_bound(least: float) -> Bound:
 def best_excited(
     problem: Problem, modified: Quantities, bound: Bound, past: Array, box: tuple[Array, Array]
 ) -> Optimum | None:
-    """The better of the optima on the two sides of the past points' hyperplane, if either is feasible."""
+    """The better of the optima on each side of the past points' hyperplane, if one is feasible."""
     size, span = len(past), problem.span
     normal = np.linalg.svd(past - past[-1])[2][-1]
     lower, upper = ((edge - problem.lower) / span for edge in box)

@@ -64,11 +64,17 @@ class Fitter:
             slope = problem.by_parameters(at)[0][:, self._slots] * rates
             return self._weights * (at.y - seen.y) / size, self._weights[:, None] * slope / size
 
+        def residuals(theta: Array) -> Array:
+            return evaluate(theta)[0]
+
+        def jacobian(theta: Array) -> Array:
+            return evaluate(theta)[1]
+
         edge = np.where(self._nominal == 0, np.inf, _RANGE)
         found = least_squares(
-            lambda theta: evaluate(theta)[0],
+            residuals,
             np.zeros(len(self._slots)),
-            lambda theta: evaluate(theta)[1],
+            jacobian,
             (-edge, edge),
             gtol=1e-12,
             max_nfev=100,

@@ -83,7 +83,7 @@ def next_probe(
         probe = np.clip(probe, lower, upper)
         with suppress(SolveError):
             q = modified(probe)[0] / problem.scales
-            # A limit counts from a little before it is reached, since the model is only roughly right.
+            # A limit counts from a little before it, since the model is only roughly right.
             risk = violations(q[1:] + 0.1 * ~problem.equality, problem.equality)[~problem.equality]
             cramped = abs(probe[index] - base[index]) < length / 2
             options.append(((cramped, round(float(risk @ risk), 12), q[0]), probe))

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Generic
 
 import numpy as np
@@ -72,6 +72,10 @@ class Iteration(Method[Options, Progress], Generic[Options]):
             raise OptionError(
                 f"{options.name} needs a model of every measurement; auto does not", ("name",)
             )
+        # Each point is needed at several cycles.
+        self._observe = lru_cache(maxsize=len(problem.inputs) + 2)(
+            lambda *parts: problem.observe(*map(np.frombuffer, parts))
+        )
         self.configure()
         if self.from_past_points and len(problem.inputs) > MOST_INPUTS:
             cause = f"gradients from past points take at most {MOST_INPUTS} inputs"
@@ -106,8 +110,8 @@ class Iteration(Method[Options, Progress], Generic[Options]):
             if self._apart(seen.inputs, state.aim) < 1e-3:
                 return state, Proposal(seen.inputs, "holding", state.halted, alarm=state.halted)
             state = self.start()
-        plant = problem.observe(seen.inputs, seen.parameters, seen.measurements)
         visits = self._visits(state, seen)
+        plant = self.observed(visits[-1])
         size = len(problem.inputs)
         if self.probe_every and state.iterations % self.probe_every == 0 and len(visits) <= size:
             return self._probe(state.model_copy(update={"visits": visits}), plant, seen)
@@ -133,7 +137,7 @@ class Iteration(Method[Options, Progress], Generic[Options]):
         return float(np.abs((a - b) / self.problem.span).max())
 
     def _visits(self, state: Progress, seen: Observation) -> tuple[Visit, ...]:
-        """The points in hand, with this one. If the plant did not go where it was sent, it alone."""
+        """The points in hand, with this one. Or it alone, if the plant is not where it was sent."""
         visit = Visit(u=seen.inputs, p=seen.parameters, y=seen.measurements)
         if not state.visits or state.aim is None:
             return (visit,)
@@ -156,7 +160,7 @@ class Iteration(Method[Options, Progress], Generic[Options]):
 
     def observed(self, visit: Visit, modifiers: Modifiers | None = None) -> Prediction:
         p = modifiers.parameters(self.problem, visit.p) if modifiers else visit.p
-        return self.problem.observe(visit.u, p, visit.y)
+        return self._observe(visit.u.tobytes(), p.tobytes(), visit.y.tobytes())
 
     def quantity_gaps(self, visits: Sequence[Visit]) -> Array:
         """For each visit, the plant's cost and limits minus the model's."""
@@ -192,7 +196,8 @@ class Iteration(Method[Options, Progress], Generic[Options]):
         probe = gradients.next_probe(
             problem, local, base.u, index, self.step_length(plant, seen), seen
         )
-        reason = f"Probing {problem.inputs[index]} for the plant's gradient ({index + 1} of {len(probe)})."
+        name = problem.inputs[index]
+        reason = f"Probing {name} for the plant's gradient ({index + 1} of {len(probe)})."
         q = local(probe)[0]
         gain, predicted = float(plant.q[0] - q[0]), local.prediction(probe).y
         proposal = Proposal(
@@ -218,14 +223,16 @@ class Iteration(Method[Options, Progress], Generic[Options]):
             u = best.u
         else:
             if bound:
-                reason = "No point keeps the gradient accurate: optimized without that, and will probe afresh."
+                reason = (
+                    "No point keeps the gradient accurate: it will probe afresh after this step."
+                )
                 state = state.model_copy(update={"visits": ()})
             # The box is widened so that the filtered step can use all of max_move.
             best = optimize(problem, modified, here, *now.reach(problem.max_move / gain))
             u = np.clip(filtered(here, best.u, gain), *reach)
         broken = violations(before[1:], problem.equality) > _OVER * problem.scales[1:]
         kind: Kind = "recovering" if broken.any() else "improving"
-        after, alarm = modified(u)[0], None
+        after, alarm = best.q[: len(before)] if gain == 1 else modified(u)[0], None
         if not best.feasible:
             missed = violations(best.q[1:], problem.equality) > 1e-6 * problem.scales[1:]
             names = ", ".join(
@@ -233,7 +240,8 @@ class Iteration(Method[Options, Progress], Generic[Options]):
             )
             kind, reason = (
                 "recovering",
-                f"The modified problem is infeasible within reach: going for the least violation of {names}.",
+                f"The modified problem is infeasible within reach: "
+                f"going for the least violation of {names}.",
             )
         if self._apart(u, here) < _NO_MOVE:
             u, kind, alarm = here, "holding", None if best.feasible else reason

@@ -59,7 +59,7 @@ class Modifiers(Stored):
 
 
 class Modified:
-    """The modified problem: called with inputs, it gives the cost and limits with their gradients."""
+    """The modified problem. Called with inputs, it gives the cost, limits and gradients."""
 
     def __init__(
         self, problem: Problem, modifiers: Modifiers, p: Array, near: Prediction | None = None
