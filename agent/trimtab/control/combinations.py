@@ -2,7 +2,7 @@
 
 In a region, its c decides where the free directions go. For each active limit, the c of the
 neighbouring region without that limit is watched, and releases the limit when it asks to move
-inside (Jäschke and Skogestad 2012, section 6). Where no c was designed, the model's gradient serves.
+inside (Jäschke and Skogestad 2012, section 6). Elsewhere the model's gradient serves.
 """
 
 from collections.abc import Callable
@@ -33,7 +33,7 @@ Variables = Callable[[Prediction], tuple[Array, Array]]
 
 @dataclass(frozen=True)
 class _Opinion:
-    """A region's c where the model's gradient would settle, and its gain along the free directions."""
+    """A region's c where the model's gradient would settle, and its gain along the limits."""
 
     kkt: Kkt
     value: Array
@@ -98,7 +98,7 @@ class Combinations:
             limit.name: at.dq_du[1 + k] * problem.span for k, limit in enumerate(problem.limits)
         }
         if name in rows:
-            return rows[name]
+            return as_array(rows[name])
         return as_array([name.split()[0] == other for other in problem.inputs])
 
     def _opinion(self, key: frozenset[str], aim: Aim, at: Prediction) -> _Opinion:

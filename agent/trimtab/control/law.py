@@ -111,6 +111,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             float(constants.max()), 4 * waiting.min_wait, 8 * self.sample, waiting.window / 5
         )
         self.filter_time = max(self.response_time / 4, self.sample)
+        self.averaging_time = waiting.window / 3
         self._check_period = 0.75 * max(self.response_time, float(constants.max()))
 
     def require_model(self, quantities: ca.SX, what: str) -> None:
@@ -139,8 +140,9 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         return now.share * target.change
 
     def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
-        estimate, here = self.observer.start(earlier and earlier.estimate, reading), reading.inputs
-        kept = {}
+        estimate = self.observer.start(earlier.estimate if earlier else None, reading)
+        here = reading.inputs
+        kept: dict[str, object] = {}
         if earlier:
             kept = {"orders": earlier.orders, "announced": earlier.announced}
             if earlier.stop and not self.moved(earlier, reading):
@@ -201,7 +203,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
 
         step = share(self.filter_time)
         estimate, view = self.observer.update(state.estimate, reading, elapsed, step)
-        slowly = share(self.settings.steady_state.window / 3)
+        slowly = share(self.averaging_time)
         average = {k: v + slowly * (getattr(estimate, k) - v) for k, v in state.average}
         recent = state.recent + share(self.response_time) * (here - state.recent)
         places = [recent, state.orders.inputs if state.orders else recent]
@@ -246,12 +248,14 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             checks, stop = watch(state.checks, check, slopes, self._check_period)
         elif mistaken(stop, check, self._check_period):
             stop = None
-        alarm = stop and (
+        state = state.model_copy(update={"checks": checks, "stop": stop})
+        if stop is None:
+            return state, None
+        return state, (
             f"The error in {problem.limits[stop.limit].name} grew with every move that should have "
             f"cut it, so the control law holds at {problem.describe(stop.inputs)}. Check the signs "
             "in the model; moving a setpoint by hand starts the law again."
         )
-        return state.model_copy(update={"checks": checks, "stop": stop}), alarm
 
     def _announce(
         self, state: LawState, target: Target, reading: Reading

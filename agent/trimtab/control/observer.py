@@ -109,7 +109,7 @@ class Observer:
         return Estimate(states=states, gap=gap, disturbances=disturbances), view
 
     def limits_after(self, view: View, change: Array) -> tuple[Array, Array]:
-        """Each g just after a change in the scaled inputs and once settled, by the nonlinear model."""
+        """Each g just after a change in the scaled inputs, and once it has settled."""
         here = view.steady
         inputs = here.point.u + change * self._problem.span
         there = self._problem.predict(inputs, here.point.p, here.gap, here)
@@ -128,6 +128,12 @@ class Observer:
             y = np.where(np.isfinite(exact), exact, y)
         g = problem.quantities(point.u, point.p, y, x)[1:]
         return y, np.where(np.isfinite(g), g, steady.q[1:] + response.limits @ transient)
+
+    def drift_gap(self, at: Prediction, rates: Array) -> Array:
+        """The gap that drifting disturbances cause, since some measurements follow them sooner."""
+        gain, slopes, _ = self._weigh(at)
+        trailing = self._dynamics.ramp_lags(at)[:, self.columns] @ rates
+        return as_array(slopes @ gain @ trailing - trailing)
 
     def trusted(self, at: Prediction) -> Mask:
         """Which disturbances the measurements can tell from the model's error."""

@@ -1,8 +1,8 @@
 """What the self-optimizing laws share: the cost gradient that they drive to zero along the limits.
 
-Whatever the ``variables``, they end up as a gradient for the selectors, which control its part along
-the active limits: the reduced gradient. A method moves that setpoint, so that its proposal is the
-optimum for the disturbances that it saw.
+Whatever the ``variables``, they end up as a gradient for the selectors, which control its part
+along the active limits: the reduced gradient. A method moves that setpoint, so that its proposal is
+the optimum for the disturbances that it saw.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from trimtab.methods.base import Observation, Situation
 from trimtab.model.problem import Prediction, Problem
 from trimtab.settings.agent import AgentFile
 
-# The least curvature, against the greatest and against the slope. It keeps a flat cost's steps finite.
+# The least curvature, against the greatest and against the slope, so that a step stays finite.
 _FLATTEST, _BY_SLOPE = 1e-3, 0.05
 # In units of the cost's slope.
 _GREATEST_PRICE = 30.0
@@ -70,7 +70,11 @@ class Optimizing(FeedbackLaw[Options], Generic[Options]):
         if not isinstance(seen, Observation):
             return seen
         p = self.observer.parameters(given, average.disturbances)
-        return replace(seen, measurements=self.problem.predict(seen.inputs, p, average.gap).y)
+        at = self.problem.predict(seen.inputs, p, average.gap)
+        rates = (state.estimate.disturbances - average.disturbances) / self.averaging_time
+        passing = self.observer.drift_gap(at, rates)
+        # That correction is for a steady drift, so it is itself in doubt by about half.
+        return replace(seen, measurements=at.y - passing, errors=np.hypot(seen.errors, passing / 2))
 
     def aim(self, state: LawState, view: View) -> Aim:
         problem, here = self.problem, view.steady

@@ -1,8 +1,8 @@
 """The step-response MPC (Marchetti 2009, section 3.3.2) that `mpc` and `region_mpc` share.
 
-It holds the controlled limits at their targets, steers the inputs to theirs along the directions that
-leave those limits alone, and keeps every limit as a soft constraint. The step responses are taken
-afresh at each sample, so they follow a nonlinear plant around its range.
+It holds the controlled limits at their targets, steers the inputs to theirs along the directions
+that leave those limits alone, and keeps every limit as a soft constraint. The step responses are
+taken afresh at each sample, so they follow a nonlinear plant around its range.
 """
 
 from contextlib import suppress

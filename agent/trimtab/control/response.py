@@ -93,3 +93,11 @@ class Dynamics:
         limits = (q_x @ states + steady.dq_dy @ measured)[1:]
         scaled = by_inputs * self._problem.span
         return Response(self.rest(steady), scaled, rates, states, measured, limits)
+
+    def ramp_lags(self, steady: Prediction) -> Array:
+        """How far each measurement trails its steady value, for each parameter's rate of rise."""
+        problem, response = self._problem, self.at(steady)
+        by_parameters = problem.steady.by_parameters(steady.point)[self._slow]
+        if self.lag:
+            by_parameters = np.vstack([by_parameters, problem.by_parameters(steady)[0]])
+        return as_array(-response.measurements @ np.linalg.solve(response.rates, by_parameters))

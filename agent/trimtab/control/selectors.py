@@ -51,7 +51,7 @@ def select(
     box: tuple[Array, Array],
     firmness: float | None = None,
 ) -> Target:
-    """``values`` are the g that the loops see. With a ``firmness``, limits give way like springs."""
+    """``values`` are the g that the loops see. A ``firmness`` makes springs of the limits."""
     count, size = len(values), aim.size
     held = np.flatnonzero(aim.held & ~equality)
     rows = np.append(np.arange(count), held)

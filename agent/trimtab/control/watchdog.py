@@ -1,8 +1,8 @@
 """Stopping a law whose moves make things worse, as they do when a gain has the wrong sign.
 
-A disturbance makes an error grow too, but by less and less for each correction that takes effect. In
-a runaway it keeps growing in step with the corrections. The law then goes back to where that began.
-If the error is worse there, it was a disturbance after all, and the law goes on.
+A disturbance makes an error grow too, but by less and less for each correction that takes effect.
+In a runaway it keeps growing in step with the corrections. The law then goes back to where that
+began. If the error is worse there, it was a disturbance after all, and the law goes on.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from trimtab.arrays import Array, Stored, StoredArray
 _STRIKES = 3
 # In units of the inputs' range: the least correction that counts, and the least error to stop for.
 _CORRECTION, _ERROR = 0.005, 0.05
-# The error must grow by this share of the correction, and that share must not fade faster than this.
+# The error must grow by this share of the correction, and the share must not fade faster than this.
 _GROWTH, _FADING = 0.15, 0.7
 # Checks to wait after going back, for the plant to settle.
 _PATIENCE = 8
