@@ -155,7 +155,8 @@ def _smooth(samples: Array) -> Mask:
     """Noise turns round at every second sample or so. A settling signal hardly ever does."""
     steps = np.sign(np.diff(samples))
     turns: Array = (steps[:, 1:] * steps[:, :-1] < 0).sum(axis=1)
-    return turns <= samples.shape[1] / 8
+    smooth: Mask = turns <= samples.shape[1] / 8
+    return smooth
 
 
 def _flickering(rows: Array) -> Mask:
