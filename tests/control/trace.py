@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trimtab.records import Notice
+from trimtab.settings.plant import Event
 from trimtab_sim.bench import Bench
 from trimtab_sim.truth import Truth
 
@@ -32,6 +33,9 @@ class Trace(Bench):
     @property
     def best(self):
         return self.truth.optimum(self.plc.process.parameters)
+
+    def inject(self, **event):
+        self.plc.inject(Event.model_validate({"at": "0s", **event}))
 
     def news(self):
         return [r.text for r in self.records if isinstance(r, Notice) and r.topic == "control"]

@@ -3,10 +3,14 @@
 import numpy as np
 
 from trimtab.control.base import Reading
-from trimtab.control.law import LawState
 from trimtab.control.observer import View
 from trimtab.control.predictive import MpcOptions, Predictive
 from trimtab.control.selectors import Aim
+from trimtab.control.state import LawState
+
+# An active limit that recedes is followed this share of the inputs' range beyond the proposal.
+# Whether it is still worth following is then for the method to say.
+_CHASE = 0.2
 
 
 class ConstraintMpc(Predictive[MpcOptions]):
@@ -15,7 +19,7 @@ class ConstraintMpc(Predictive[MpcOptions]):
     def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
         """Setpoints that someone else has chosen replace the method's, until it proposes again."""
         state = super().engage(earlier, reading)
-        overruled = earlier and self.moved(earlier, reading)
+        overruled = earlier and earlier.overruled(reading.inputs, self.problem.span)
         return state.model_copy(update={"orders": None}) if overruled else state
 
     def aim(self, state: LawState, view: View) -> Aim:
@@ -26,5 +30,9 @@ class ConstraintMpc(Predictive[MpcOptions]):
         """
         problem, orders = self.problem, state.orders
         away = (view.steady.point.u - (orders.inputs if orders else state.home)) / problem.span
-        levels = orders.levels if orders else np.zeros(len(problem.limits))
-        return Aim(away, np.eye(len(away)), levels, orders.active if orders else problem.equality)
+        if orders is None:
+            return Aim(away, np.eye(len(away)), np.zeros(len(problem.limits)), problem.equality)
+        furthest = view.steady.q[1:] + view.lengths * (_CHASE - view.normals @ away)
+        chased = orders.active & ~problem.equality
+        levels = np.where(chased, np.minimum(orders.levels, furthest), orders.levels)
+        return Aim(away, np.eye(len(away)), levels, orders.active)

@@ -2,18 +2,21 @@
 
 import math
 from abc import abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import casadi as ca
 import numpy as np
 
-from trimtab.arrays import Array, Mask, Stored, StoredArray, as_array
+from trimtab.arrays import Array, as_array
 from trimtab.control.base import Action, ControlLaw, ControlOptions, Reading
-from trimtab.control.observer import Estimate, Observer, View
+from trimtab.control.observer import Observer, View
 from trimtab.control.response import Dynamics
 from trimtab.control.selectors import Aim, Target, select
-from trimtab.control.watchdog import Check, Stop, mistaken, watch
+from trimtab.control.state import ActiveSet, LawState, Orders
+from trimtab.control.watchdog import Check, Watchdog
+from trimtab.errors import SolveError
 from trimtab.methods.base import OptionError, Proposal
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
@@ -21,8 +24,8 @@ from trimtab.settings.fields import Delay, Duration
 
 # Feedback may take the inputs this share of their range from where they were a response time ago.
 _LEASH = 0.2
-# Inputs found this share of their range from where the law left them were put there by someone.
-_MOVED = 0.02
+# A limit within this share of the inputs' range is not reported as left.
+_NEAR = 0.01
 
 
 class LawOptions(ControlOptions):
@@ -31,40 +34,6 @@ class LawOptions(ControlOptions):
     lag: Delay | None = None
     """A lag on every measurement that the model leaves out. The default is none, or a third of the
     steady-state window if the model has no der()."""
-
-
-class Orders(Stored):
-    """The method's last proposal. ``prices`` is NaN for a limit that is not active."""
-
-    inputs: StoredArray
-    parameters: StoredArray
-    measurements: StoredArray
-    levels: StoredArray
-    prices: StoredArray
-
-    @property
-    def active(self) -> Mask:
-        return ~np.isnan(self.prices)
-
-
-class LawState(Stored):
-    time: float
-    engaged_at: float
-    estimate: Estimate
-    average: Estimate
-    """The estimate over about the last steady-state window."""
-    home: StoredArray
-    """The inputs at which the law took over."""
-    recent: StoredArray
-    """The inputs, filtered over the response time."""
-    wanted: StoredArray
-    prices: StoredArray
-    orders: Orders | None = None
-    active: tuple[str, ...] = ()
-    active_since: float = 0.0
-    announced: tuple[str, ...] | None = None
-    checks: tuple[Check, ...] = ()
-    stop: Stop | None = None
 
 
 @dataclass(frozen=True)
@@ -112,7 +81,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         )
         self.filter_time = max(self.response_time / 4, self.sample)
         self.averaging_time = waiting.window / 3
-        self._check_period = 0.75 * max(self.response_time, float(constants.max()))
+        self._check_period = 0.6 * max(self.response_time, float(constants.max()))
 
     def require_model(self, quantities: ca.SX, what: str) -> None:
         problem = self.problem
@@ -142,11 +111,9 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
     def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
         estimate = self.observer.start(earlier.estimate if earlier else None, reading)
         here = reading.inputs
-        kept: dict[str, object] = {}
-        if earlier:
-            kept = {"orders": earlier.orders, "announced": earlier.announced}
-            if earlier.stop and not self.moved(earlier, reading):
-                kept["stop"] = earlier.stop.model_copy(update={"time": reading.time})
+        stop = None
+        if earlier and not earlier.overruled(here, self.problem.span):
+            stop = earlier.watchdog.stop
         return LawState(
             time=reading.time,
             engaged_at=reading.time,
@@ -156,14 +123,12 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             recent=here,
             wanted=here,
             prices=np.zeros(len(self.problem.limits)),
-            active_since=reading.time,
-        ).model_copy(update=kept)
-
-    def moved(self, earlier: LawState, reading: Reading) -> bool:
-        """Whether someone else has set the inputs since the law last did."""
-        ends = [earlier.wanted, earlier.stop.inputs if earlier.stop else earlier.wanted]
-        nearest = np.clip(reading.inputs, np.min(ends, axis=0), np.max(ends, axis=0))
-        return bool(np.any(np.abs(reading.inputs - nearest) > _MOVED * self.problem.span))
+            orders=earlier.orders if earlier else None,
+            active=ActiveSet(
+                since=reading.time, announced=earlier.active.announced if earlier else None
+            ),
+            watchdog=Watchdog(origin=here, stop=stop),
+        )
 
     def retarget(self, state: LawState, proposal: Proposal, reading: Reading) -> LawState:
         problem = self.problem
@@ -183,16 +148,15 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
     def step(self, state: LawState, reading: Reading) -> tuple[LawState, Action]:
         state, now = self._observe(state, reading)
         aim = self.aim(state, now.view)
-        state, alarm = self._watch(state, aim, now)
-        if state.stop:
-            back = np.clip(state.stop.inputs, *reading.reach(self.problem.max_move))
-            news = alarm if state.stop.time == reading.time else None
-            return state.model_copy(update={"wanted": back}), Action(back, news, alarm)
+        watchdog = self._watch(state.watchdog, aim, now)
+        if watchdog.stop:
+            return self._stand(state, watchdog, reading)
         target = self.choose(state, aim, now)
         wanted = self._setpoints(state, target, now)
-        state, news = self._announce(state, target, reading)
-        changes = {"wanted": wanted, "prices": target.prices}
-        return state.model_copy(update=changes), Action(wanted, news)
+        names, near = (self._active(target, now, margin) for margin in (0.0, _NEAR))
+        active, news = state.active.after(reading.time, names, set(near), self.response_time)
+        changes = {"wanted": wanted, "prices": target.prices, "active": active}
+        return state.model_copy(update=changes | {"watchdog": watchdog}), Action(wanted, news)
 
     def _observe(self, state: LawState, reading: Reading) -> tuple[LawState, Moment]:
         elapsed, here, span = max(reading.time - state.time, 0.0), reading.inputs, self.problem.span
@@ -230,10 +194,17 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         # What a tag's rounding swallowed is asked for again, but never beyond the target.
         left = target.change * problem.span - change
         owed = np.clip(state.wanted - reading.inputs, np.minimum(left, 0), np.maximum(left, 0))
-        return np.clip(reading.inputs + change + owed, *reading.reach(problem.max_move))
+        for cut in (1.0, 0.25):
+            wanted = reading.inputs + cut * (change + owed)
+            wanted = np.clip(wanted, *reading.reach(problem.max_move))
+            # Where the model fails, the law could not find its way back.
+            with suppress(SolveError):
+                self.observer.predict(wanted, now.view.steady.point.p, now.view.steady.gap)
+                return wanted
+        return reading.inputs
 
-    def _watch(self, state: LawState, aim: Aim, now: Moment) -> tuple[LawState, str | None]:
-        problem, view, stop = self.problem, now.view, state.stop
+    def _watch(self, watchdog: Watchdog, aim: Aim, now: Moment) -> Watchdog:
+        problem, view = self.problem, now.view
         errors = (view.limits - aim.levels) / view.lengths
         check = Check(
             time=now.reading.time,
@@ -242,34 +213,38 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             coming=(view.steady.q[1:] - view.limits) / view.lengths,
             growth=0 * errors,
         )
-        checks: tuple[Check, ...] = ()
-        if stop is None:
-            slopes = view.normals / problem.span
-            checks, stop = watch(state.checks, check, slopes, self._check_period)
-        elif mistaken(stop, check, self._check_period):
-            stop = None
-        state = state.model_copy(update={"checks": checks, "stop": stop})
-        if stop is None:
-            return state, None
-        return state, (
-            f"The error in {problem.limits[stop.limit].name} grew with every move that should have "
-            f"cut it, so the control law holds at {problem.describe(stop.inputs)}. Check the signs "
-            "in the model; moving a setpoint by hand starts the law again."
-        )
+        # A trial must outlast the plant's lag, even if the model is wrong about that too.
+        trial = max(self._check_period, self.averaging_time)
+        return watchdog.after(check, view.normals / problem.span, self._check_period, trial)
 
-    def _announce(
-        self, state: LawState, target: Target, reading: Reading
-    ) -> tuple[LawState, str | None]:
-        """A new active set is news once it has lasted for the response time."""
-        problem = self.problem
-        names = [x.name for x, active in zip(problem.limits, target.active, strict=True) if active]
+    def _stand(
+        self, state: LawState, watchdog: Watchdog, reading: Reading
+    ) -> tuple[LawState, Action]:
+        problem, stop, before = self.problem, watchdog.stop, state.watchdog.stop
+        assert stop is not None
+        there = np.clip(stop.inputs, *reading.reach(problem.max_move))
+        cause = f"The error in {problem.limits[stop.limit].name} grew with every correction"
+        news = alarm = None
+        if stop.confirmed:
+            alarm = (
+                f"{cause}, so the control law holds at {problem.describe(stop.inputs)}. Check the "
+                "signs in the model; moving a setpoint by hand starts the law again."
+            )
+        if not before:
+            news = f"{cause}: pausing, to see whether a disturbance is the cause."
+        elif before.confirmed != stop.confirmed:
+            news = "It fell when a correction was undone: going back to where it began."
+        state = state.model_copy(update={"wanted": there, "watchdog": watchdog})
+        return state, Action(there, news, alarm)
+
+    def _active(self, target: Target, now: Moment, margin: float) -> tuple[str, ...]:
+        """The limits and bounds that the target is on, or within ``margin`` of."""
+        problem, view, reading = self.problem, now.view, now.reading
+        slack = -view.steady.q[1:] / view.lengths - view.normals @ target.change
+        rows = np.flatnonzero(target.active | (slack < margin) & (margin > 0))
+        names = [problem.limits[k].name for k in rows]
         end = reading.inputs + target.change * problem.span
         for relation, edge in ((">=", reading.lower), ("<=", reading.upper)):
-            pinned = np.flatnonzero(np.abs(end - edge) < 1e-7 * problem.span)
+            pinned = np.flatnonzero(np.abs(end - edge) < (margin + 1e-7) * problem.span)
             names += [f"{problem.inputs[k]} {relation} {edge[k]:g}" for k in pinned]
-        if (active := tuple(names)) != state.active:
-            return state.model_copy(update={"active": active, "active_since": reading.time}), None
-        if active == state.announced or reading.time - state.active_since < self.response_time:
-            return state, None
-        news = f"Now controlling {' and '.join(active)}." if active else "No limit is active now."
-        return state.model_copy(update={"announced": active}), news
+        return tuple(names)

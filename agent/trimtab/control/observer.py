@@ -69,10 +69,12 @@ class Observer:
         p[self.columns] = disturbances
         return p
 
-    def _predict(self, reading: Reading, disturbances: Array, gap: Array) -> Prediction:
-        p = self.parameters(reading.parameters, disturbances)
-        self._near = self._problem.predict(reading.inputs, p, gap, self._near)
+    def predict(self, u: Array, p: Array, gap: Array) -> Prediction:
+        self._near = self._problem.predict(u, p, gap, self._near)
         return self._near
+
+    def _predict(self, reading: Reading, disturbances: Array, gap: Array) -> Prediction:
+        return self.predict(reading.inputs, self.parameters(reading.parameters, disturbances), gap)
 
     def start(self, earlier: Estimate | None, reading: Reading) -> Estimate:
         """Takes the plant to be at rest, so that nothing is still expected of earlier moves."""

@@ -12,9 +12,10 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array
 from trimtab.control.combinations import Combinations
-from trimtab.control.law import FeedbackLaw, LawOptions, LawState, Orders
+from trimtab.control.law import FeedbackLaw, LawOptions
 from trimtab.control.observer import View
 from trimtab.control.selectors import Aim
+from trimtab.control.state import LawState, Orders
 from trimtab.methods.base import Observation, Situation
 from trimtab.model.problem import Prediction, Problem
 from trimtab.settings.agent import AgentFile
@@ -88,7 +89,7 @@ class Optimizing(FeedbackLaw[Options], Generic[Options]):
             hessian, levels, setpoints = hessian + trim.curvature, orders.levels, trim.setpoints
         aim = Aim(gradient, self._convex(hessian, gradient), levels, problem.equality)
         if self._combinations:
-            return self._combinations.steer(aim, here, frozenset(state.active), setpoints)
+            return self._combinations.steer(aim, here, frozenset(state.active.names), setpoints)
         return aim
 
     def credible(self, prices: Array, view: View) -> Array:

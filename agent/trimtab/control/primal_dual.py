@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from trimtab.control.law import LawState, Moment
+from trimtab.control.law import Moment
 from trimtab.control.optimizing import Optimizing, OptimizingOptions
 from trimtab.control.selectors import Aim, Target, select
+from trimtab.control.state import LawState
 from trimtab.model.nlp import violations
 
 # The proportional gain, against the cost's curvature. It is high enough to set the dual loops'

@@ -8,9 +8,10 @@ equal to the time constant; for any other it also decouples the loops and allows
 
 import numpy as np
 
-from trimtab.control.law import LawState, Moment
+from trimtab.control.law import Moment
 from trimtab.control.optimizing import Optimizing, OptimizingOptions
 from trimtab.control.selectors import Aim, Target, select
+from trimtab.control.state import LawState
 
 # The loop gain, Kc times the process gain. More would leave no margin for the noise filters.
 _GREATEST_GAIN = 4.0
