@@ -8,14 +8,22 @@ import sys
 import numpy as np
 
 from tests.control.trace import Trace
-from tests.projects import CONFIG
+from tests.projects import CONFIG, node
 from trimtab.project import load_plant, load_project
 
 FOLDER = CONFIG / "williams_otto_layers"
+FIRST_SEED = 10
+"""The seeds below it were used in development."""
 LAYERS = {
     "auto alone": {"control": None},
     "regions alone": {"method": "none"},
     "both": {},
+}
+# The compositions are there for the fast layer, and could confuse a method that runs without it.
+PROFIT_ONLY = {
+    "control": None,
+    "measurements": {"profit": {"node": node("profit"), "noise": 0.5}},
+    "steady_state.detector.band": {"profit": 5},
 }
 
 
@@ -30,11 +38,11 @@ def hourly_losses(changes, seed, hours):
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]) if len(sys.argv) > 1 else 8)
+    seeds = range(FIRST_SEED, FIRST_SEED + (int(sys.argv[1]) if len(sys.argv) > 1 else 6))
     print(f"Profit lost in $/s, mean (least to most) of {len(seeds)} seeds. Target: both is least.")
-    print(f"{'':16}{'all 48 h':>24}{'the second day':>24}")
-    for name, changes in LAYERS.items():
+    print(f"{'':18}{'all 48 h':>24}{'the second day':>24}")
+    for name, changes in ({"auto, profit only": PROFIT_ONLY} | LAYERS).items():
         losses = np.array([hourly_losses(changes, seed, 48) for seed in seeds])
         spans = losses.mean(axis=1), losses[:, 24:].mean(axis=1)
         cells = (f"{x.mean():.2f} ({x.min():.2f} to {x.max():.2f})" for x in spans)
-        print(f"{name:16}" + "".join(f"{cell:>24}" for cell in cells), flush=True)
+        print(f"{name:18}" + "".join(f"{cell:>24}" for cell in cells), flush=True)

@@ -39,7 +39,7 @@ def test_the_optimum_is_reached_from_inside_and_a_restart_makes_no_bump(tmp_path
     assert sum("level <= 5" in news for news in trace.news()) == 1
 
 
-@pytest.mark.parametrize(("law", "gain"), list(zip(LAWS, [2.0, 0.4, 1.0, 2.0], strict=True)))
+@pytest.mark.parametrize(("law", "gain"), list(zip(LAWS, [2.0, 0.4, 3.0, 1.0], strict=True)))
 def test_a_wrong_sign_stops_the_law_until_someone_steps_in(tmp_path, law, gain):
     falling = {"equations": [f"der(level) = (30 - {gain} * (a + b) - level) / tau"]}
     trace = mixer(tmp_path, law, {"method": "none"}, starting_at(3.5, 1.7), falling)

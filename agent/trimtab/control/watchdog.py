@@ -54,6 +54,9 @@ class Stop(Stored):
         """A trial is judged on its last part, when the moves before it have taken effect."""
         error, age = now.errors[self.limit], self.age + 1
         pace = (error - self.error) / elapsed / self.rate
+        if self.confirmed:
+            # If it is worse back here, something else is at work, and the law is needed.
+            return None if pace > 1 else self
         if age <= _TRIAL:
             cleared = pace < -_CLEARLY or not error or (age == _TRIAL and pace > _FADING)
         else:
@@ -70,10 +73,6 @@ class Watchdog(Stored):
     def after(self, now: Check, slopes: Array, period: float, trial: float) -> "Watchdog":
         """``slopes`` are the errors' gains. Checks are ``period`` apart; in a stop, ``trial``."""
         stop, origin = self.stop, self.origin
-        if stop and stop.confirmed:
-            # If it is worse back here, something else is at work, and the law is needed.
-            worse = (now.errors[stop.limit] - stop.error) / stop.rate > period
-            return Watchdog(origin=origin) if worse else self
         if not self.checks:
             return Watchdog(origin=origin, checks=(now,), stop=stop)
         if (elapsed := now.time - self.checks[-1].time) < (trial if stop else period):
