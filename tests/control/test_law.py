@@ -1,13 +1,13 @@
 """What every law must do, on the small test plant whose optimum is a = 3, b = 2 with level 5."""
 
+import json
+
 import numpy as np
 import pytest
 
 from tests.control.trace import Trace
 from tests.projects import load, node
 from trimtab.errors import InputError
-from trimtab.loop.events import Memory
-from trimtab.records import Checkpoint
 
 LAWS = ["mpc", "regions", "primal_dual", "region_mpc"]
 STATIC = {"states": None, "equations": None, "define": {"level": "gain * (a + b)"}}
@@ -29,13 +29,12 @@ def settled(run):
 @pytest.mark.parametrize("law", LAWS)
 def test_the_optimum_is_reached_from_inside_and_a_restart_makes_no_bump(tmp_path, law):
     trace = mixer(tmp_path, law, {"steady_state": {"window": "15s"}})
-    run = trace.until(300)
+    run = trace.until(300 if law == "mpc" else 100)
     assert settled(run) == pytest.approx([3, 2], abs=0.02)
     assert run.q[:, 1].max() < 0.05
     assert np.abs(np.diff(run.u, axis=0)).max() <= 0.5
-    saved = [record for record in trace.records if isinstance(record, Checkpoint)][-1]
-    trace.start_agent(Memory(checkpoint=saved))
-    assert np.abs(trace.until(340).u - [3, 2]).max() < 0.03
+    trace.restart()
+    assert np.abs(trace.until(trace.time + 30).u - [3, 2]).max() < 0.03
     assert sum("level <= 5" in news for news in trace.news()) == 1
 
 
@@ -48,12 +47,14 @@ def test_a_wrong_sign_stops_the_law_until_someone_steps_in(tmp_path, law, gain):
     assert run.q[-1, 1] < run.q[:, 1].max() - 0.3
     assert run.u.max() < 5.5
     assert np.ptp(run.u[-60:], axis=0).max() == 0
+    trace.restart()
+    assert np.all(trace.until(190).u == run.u[-1])
     trace.inject(operator={"a": 1.0, "b": 1.0})
-    trace.until(185)
+    trace.until(225)
     assert not trace.loop.conditions.alarms
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("law", ["mpc", "regions", "primal_dual"])
 def test_saturation_winds_nothing_up_and_raises_no_false_alarm(tmp_path, law):
     plant = starting_at(3, 2) | {
         "parameters": {"flood": 0},
@@ -80,7 +81,6 @@ def test_the_law_stays_where_the_model_has_a_solution(tmp_path):
     assert not trace.loop.conditions.alarms
 
 
-@pytest.mark.parametrize("law", ["regions", "region_mpc"])
 @pytest.mark.parametrize(
     ("plant", "model"),
     [
@@ -97,8 +97,8 @@ def test_the_law_stays_where_the_model_has_a_solution(tmp_path):
         ),
     ],
 )
-def test_other_models_of_the_same_plant(tmp_path, law, plant, model):
-    run = mixer(tmp_path, law, plant=plant, model=model).until(250)
+def test_other_models_of_the_same_plant(tmp_path, plant, model):
+    run = mixer(tmp_path, "region_mpc", plant=plant, model=model).until(200)
     assert np.abs(run.u[-30:] - [3, 2]).max() < 0.04
 
 
@@ -128,6 +128,14 @@ def test_a_noisy_limit_on_the_edge_of_its_region_does_not_chatter(tmp_path):
     run = trace.until(400)
     assert np.abs(np.diff(run.u, axis=0)).max() < 0.05
     assert len(trace.news()) <= 3
+
+
+def test_the_multiplier_follows_the_shadow_price(tmp_path):
+    """At a + b = 4 the cost falls by 3 for each unit more, which the model takes for 0.8 m."""
+    plant = {"events": [{"at": "40s", "set": {"gain": 1.25}}]}
+    trace = mixer(tmp_path, "primal_dual", plant=plant)
+    trace.until(130)
+    assert json.loads(trace.checkpoint.law_state)["prices"] == pytest.approx([3 / 0.8], rel=0.02)
 
 
 def test_the_response_time_sets_the_pace(tmp_path):

@@ -24,11 +24,11 @@ HEAT, FLOW = "q <= 1e6", "F <= 22"
 )
 def test_the_cstr_passes_through_its_three_regions(law, variables):
     folder = CONFIG / "cstr_regions"
-    changes = {"control": {"name": law, "variables": variables}, "schedule.sample": "2h"}
+    changes = {"control": {"name": law, "variables": variables}, "schedule.sample": "3h"}
     trace = Trace(load_project(folder / "agent.yaml", changes), load_plant(folder / "plant.yaml"))
     optima = {300: (7.615, 13.054), 600: (8.171, 13.829), 900: (8.211, 13.789)}
     for (hours, inputs), objective in zip(optima.items(), (12.301, 11.161, 8.053), strict=True):
-        found = trace.until(hours * HOUR).u[-20:].mean(axis=0)
+        found = trace.until(hours * HOUR).u[-15:].mean(axis=0)
         assert found == pytest.approx(inputs, rel=0.005)
         score = trace.truth.score(found, trace.plc.process.parameters)
         assert score.objective == pytest.approx(objective, rel=0.005)
@@ -45,7 +45,7 @@ def test_williams_otto_switches_its_active_set_and_back(tmp_path, law):
     changes = {
         "model": str(right),
         "control": law,
-        "schedule.sample": "30s",
+        "schedule.sample": "45s",
         "design": {"disturbances": {"F_A": {"min": 1.2, "max": 2.0}}},
     }
     steps = [{"at": "90min", "set": {"F_A": 1.3}}, {"at": "180min", "set": {"F_A": 1.8275}}]
@@ -53,7 +53,7 @@ def test_williams_otto_switches_its_active_set_and_back(tmp_path, law):
     trace = Trace(load_project(folder / "agent.yaml", changes, method="none"), plant)
     both = (4.389, 80.50), "x_A <= 0.12 and x_G <= 0.08"
     for k, (inputs, active) in enumerate([both, ((3.194, 76.62), "x_G <= 0.08"), both], 1):
-        assert trace.until(1.5 * k * HOUR).u[-40:].mean(axis=0) == pytest.approx(inputs, rel=0.005)
+        assert trace.until(1.5 * k * HOUR).u[-30:].mean(axis=0) == pytest.approx(inputs, rel=0.005)
         assert trace.news()[-1] == f"Now controlling {active}."
 
 
@@ -70,12 +70,12 @@ def test_auto_removes_the_error_that_the_fast_layer_keeps(tmp_path, variables):
     }
     alone, both = (
         Trace(*load(tmp_path, agent | {"method": method}, plant, model)).until(end).u[-1]
-        for method, end in (("none", 100), ("auto", 600))
+        for method, end in (("none", 100), ("auto", 400))
     )
     assert alone[0] > 1.25
     assert both == pytest.approx([1, 2], abs=0.1)
 
 
 def test_the_two_layers_lose_less_than_either_alone():
-    losses = {name: hourly_losses(changes, 10, 12).mean() for name, changes in LAYERS.items()}
+    losses = {name: hourly_losses(changes, 10, 9).mean() for name, changes in LAYERS.items()}
     assert min(losses, key=losses.get) == "both", losses

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trimtab.records import Notice
+from trimtab.loop.events import Memory
+from trimtab.records import Checkpoint, Notice
 from trimtab.settings.plant import Event
 from trimtab_sim.bench import Bench
 from trimtab_sim.truth import Truth
@@ -30,12 +31,15 @@ class Trace(Bench):
     def inputs(self):
         return np.array(list(self.plc.process.inputs.values()))
 
-    @property
-    def best(self):
-        return self.truth.optimum(self.plc.process.parameters)
-
     def inject(self, **event):
         self.plc.inject(Event.model_validate({"at": "0s", **event}))
+
+    @property
+    def checkpoint(self):
+        return [record for record in self.records if isinstance(record, Checkpoint)][-1]
+
+    def restart(self):
+        self.start_agent(Memory(checkpoint=self.checkpoint))
 
     def news(self):
         return [r.text for r in self.records if isinstance(r, Notice) and r.topic == "control"]

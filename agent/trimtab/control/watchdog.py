@@ -15,9 +15,9 @@ from trimtab.arrays import Array, Stored, StoredArray, as_array
 _STRIKES, _TRIAL = 2, 2
 # In units of the inputs' range: the least correction that counts, and the least error to stop for.
 _CORRECTION, _ERROR = 0.005, 0.05
-# The error must grow by this share of the correction, and the share must not fade faster than this.
-_GROWTH, _FADING = 0.15, 0.7
-_CLEARLY = 0.2
+# The error must grow by this share of the correction, and that share must not fade faster than the
+# second. It counts as falling when it does so at the third's share of the rate at which it grew.
+_GROWTH, _FADING, _CLEARLY = 0.15, 0.7, 0.2
 
 
 class Check(Stored):
