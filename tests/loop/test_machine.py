@@ -6,7 +6,7 @@ import pytest
 from tests.loop.rig import Rig
 from tests.projects import HANDSHAKE, node
 from trimtab.loop import events
-from trimtab.loop.events import Command, Memory
+from trimtab.loop.events import Command, Memory, Written
 from trimtab.records import Checkpoint, Decision, Intent, Outcome, Verdict
 
 OPTIMUM = pytest.approx([3, 2], abs=0.03)
@@ -110,6 +110,31 @@ def test_a_pause_outlasts_a_restart_and_ends_when_enable_is_cycled(tmp_path):
     rig.inject(fault="enable_off", **{"for": "5s"})
     rig.run_until(600)
     assert rig.writes(500)
+
+
+class Interrupted(Rig):
+    """An operator sets `a` between the fifth write and its read-back."""
+
+    overruled_at = None
+
+    def handle(self, event):
+        if isinstance(event, Written) and len(self.all(Intent)) == 5:
+            self.inject(operator={"a": 0.1})
+            self.plc.advance(self.time)
+            self.overruled_at = self.time
+        return super().handle(event)
+
+
+@pytest.mark.parametrize(
+    "writing", [{"control": "regions", "method": "none"}, {"setpoints": {"a": {"ramp": "20s"}}}]
+)
+def test_an_operator_is_noticed_in_the_middle_of_a_write(tmp_path, writing):
+    rig = Interrupted(tmp_path, {"on_operator_change": "pause"} | writing)
+    rig.run_until(300)
+    assert rig.said("Someone else changed a from")
+    assert rig.status.phase == "paused"
+    assert rig.inputs[0] == 0.1
+    assert not rig.writes(rig.overruled_at + 0.1)
 
 
 def test_the_plcs_own_fall_back_is_not_taken_for_an_operator(tmp_path):

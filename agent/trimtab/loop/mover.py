@@ -84,8 +84,9 @@ class Mover:
 
     def look(self, out: Output, found: Array) -> str | None:
         """Takes the setpoints as read. If someone else has changed them, says how."""
+        overruled = self._overruled(found)
         if self.open and self._answer:
-            self._read_back(out, self.open, self._answer, found)
+            self._read_back(out, self.open, self._answer, found, overruled)
         known = self.setpoints
         if known is None:
             self.setpoints = found
@@ -105,11 +106,26 @@ class Mover:
             self.failures += 1
         return changes
 
-    def _read_back(self, out: Output, intent: Intent, answer: Written, found: Array) -> None:
+    def _overruled(self, found: Array) -> Mask:
+        """The open write's setpoints that show another hand.
+
+        A lagging read-back or the PLC's clamp leaves a value between the old and the new one.
+        """
+        if not self.open or self.setpoints is None:
+            return np.zeros(len(found), dtype=np.bool_)
+        old, new = self._spread(self.open.before), self._spread(self.open.values)
+        between = np.clip(found, np.minimum(old, new), np.maximum(old, new))
+        overruled: Mask = ~np.isnan(new) & ~self._close(found, between)
+        return overruled
+
+    def _read_back(
+        self, out: Output, intent: Intent, answer: Written, found: Array, overruled: Mask
+    ) -> None:
         confirmed = self._holds(intent.values, found)
         refused = {name for name, status in answer.statuses.items() if status.outcome == "refused"}
         awaited = {name: value for name, value in intent.values.items() if name not in refused}
-        if not self._holds(awaited, found) and out.time < answer.time + self._patience:
+        decided = overruled.any() or self._holds(awaited, found)
+        if not decided and out.time < answer.time + self._patience:
             return
         present = dict(zip(self._names, found.tolist(), strict=True))
         troubles = dict.fromkeys(
@@ -130,12 +146,16 @@ class Mover:
         self.open = None
         self.failures += not confirmed and bool(answer.statuses)
         if self.setpoints is not None:
-            written = as_array([intent.values.get(name, np.nan) for name in self._names])
+            written = self._spread(intent.values)
             there = np.where(self._close(found, written), written, found)
-            self.setpoints = np.where(np.isnan(written), self.setpoints, there)
+            self.setpoints = np.where(np.isnan(written) | overruled, self.setpoints, there)
+
+    def _spread(self, values: dict[str, float]) -> Array:
+        """In the order of the inputs, with NaN for those left out."""
+        return as_array([values.get(name, np.nan) for name in self._names])
 
     def _holds(self, values: dict[str, float], found: Array) -> bool:
-        wanted = as_array([values.get(name, np.nan) for name in self._names])
+        wanted = self._spread(values)
         return bool(np.all(self._close(found, wanted) | np.isnan(wanted)))
 
     def _close(self, found: Array, wanted: Array) -> Mask:
