@@ -234,9 +234,9 @@ class Loop:
         rest = self._window * (0.25 if change > _LARGE_CHANGE else 3)
         situation: Situation
         if verdict and verdict.steady:
-            self.settling.use(out, verdict)
             self.mover.settled()
             inputs = self.settling.mean_inputs() if self._fast else now.inputs
+            verdict = self.settling.use(out, verdict, inputs)
             situation = Observation(
                 now.time,
                 inputs,

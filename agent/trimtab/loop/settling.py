@@ -1,6 +1,7 @@
 """Waiting for steady state, and the alarms of a plant that will not settle."""
 
 from collections import deque
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +19,8 @@ from trimtab.steady.watch import Verdict
 
 _DEFAULT_TIMEOUT_WINDOWS = 20
 _VIOLATED_WINDOWS = 2
+# In standard errors. The detector would have noticed a larger tail.
+_UNSEEN_TAIL = 4.0
 
 
 class Detector(Protocol):
@@ -40,13 +43,15 @@ class Settling:
         self._violated_since = np.full(len(problem.limits), np.inf)
         self.verdict: Verdict | None = None
         self.last_used: Verdict | None = None
-        self.since = 0.0
+        self._last_inputs: Array | None = None
+        self._moved_at = self.since = 0.0
         """When the present wait began."""
 
     def restart(self, time: float, wait: bool = True) -> None:
         self._detector.restart(time, wait)
         self._trail.clear()
         self.verdict, self.since = None, time
+        self._moved_at = time if wait else self._moved_at
 
     def add(self, out: Output, now: Situation, measurements: Array) -> None:
         self._trail.append((now.time, now.inputs))
@@ -67,10 +72,34 @@ class Settling:
         mean: Array = last + np.mean([inputs - last for _, inputs in self._trail], axis=0)
         return mean
 
-    def use(self, out: Output, verdict: Verdict) -> None:
-        """A decision rests on this steady window."""
-        self.last_used = verdict
-        self._record(out, verdict)
+    def use(self, out: Output, verdict: Verdict, inputs: Array) -> Verdict:
+        """A decision rests on this steady window. Gives it with its errors widened if need be."""
+        self.last_used = replace(
+            verdict, error=np.hypot(verdict.error, self._tail(verdict, inputs))
+        )
+        self._last_inputs = inputs
+        self._record(out, self.last_used)
+        return self.last_used
+
+    def _tail(self, verdict: Verdict, inputs: Array) -> Array:
+        """What the model's dynamics say may be left of the last move.
+
+        After a small move, a slow plant's approach is lost in the noise and passes for steady.
+        """
+        problem, length = self._problem, verdict.end - verdict.start
+        lag = problem.steady.time_constant
+        if self._last_inputs is None or not (lag and length):
+            return 0 * verdict.error
+        move = np.linalg.norm((inputs - self._last_inputs) / problem.span)
+        left = (
+            np.exp(-(verdict.start - self._moved_at) / lag)
+            * lag
+            / length
+            * -np.expm1(-length / lag)
+        )
+        return np.minimum(
+            left * move * problem.y_scales * problem.modelled, _UNSEEN_TAIL * verdict.error
+        )
 
     def _record(self, out: Output, verdict: Verdict) -> None:
         names = self._problem.measurements

@@ -83,6 +83,17 @@ class SteadyStates:
             raise SolveError(f"the model has no steady state at {at}")
         return self._point(root, u, p)
 
+    @cached_property
+    def time_constant(self) -> float:
+        """The slowest one at the anchor, in seconds, by power iteration. Zero without dynamics."""
+        mass = self.model.differential.astype(float)
+        direction, growth = np.random.default_rng(0).random(len(mass)), []
+        for _ in range(40 * bool(mass.any())):
+            direction = self.anchor.solve(mass * direction)
+            growth.append(float(np.linalg.norm(direction)) or 1e-300)
+            direction = direction / growth[-1]
+        return float(np.exp(np.mean(np.log(growth[-20:])))) if growth else 0.0
+
     def by_parameters(self, point: SteadyPoint) -> Array:
         """dx/dp."""
         by_p = self._by_parameters(point.x, point.u, point.p)[1]
