@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, WithJsonSchema, model_validator
 
 from trimtab.settings.fields import FORMAT, Format, Name, Number, Range, Section, shorthand
 
@@ -47,7 +47,9 @@ class ModelFile(Section):
     states: dict[Name, Annotated[State, shorthand("initial", State, float | None)]] = Field(
         default_factory=dict
     )
-    define: dict[Name, str] = Field(default_factory=dict)
+    define: dict[Name, Annotated[str, WithJsonSchema({"type": ["string", "number"]})]] = Field(
+        default_factory=dict
+    )
     """Named expressions, in any order."""
     equations: tuple[str, ...] = ()
     """One for each state: "der(x) = ..." or "a = b"."""
