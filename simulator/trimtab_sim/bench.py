@@ -1,7 +1,8 @@
 """The agent's own loop on a simulated plant in virtual time: no sockets, no clock, no journal."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from trimtab.loop.machine import Loop
 from trimtab.loop.solving import solve
 from trimtab.project import Project
 from trimtab.records import Record
+from trimtab.settings.agent import AgentFile
 from trimtab.settings.plant import PlantFile
 from trimtab.signals import HEARTBEAT
 from trimtab.steady.watch import Verdict
@@ -37,6 +39,22 @@ class _OneSample:
         return Verdict(True, values.copy(), self._noise, noise, (), time, time, 1)
 
 
+def _sparing_exact_sensors(project: Project, plant: PlantFile, names: Mapping[str, str]) -> Project:
+    """A simulated sensor without noise stands still at steady state, which is not a frozen one."""
+    noisy = {name for name, sensor in plant.sensors.items() if sensor.noise} - set(plant.inputs)
+    measurements = project.settings.measurements
+    exact = {
+        name: tag.model_copy(update={"frozen_after": math.inf})
+        for name, tag in measurements.items()
+        if tag.noise and names[name] not in noisy
+    }
+    if not exact:
+        return project
+    given = {key: getattr(project.settings, key) for key in AgentFile.model_fields}
+    given |= {"measurements": measurements | exact}
+    return replace(project, settings=AgentFile.model_construct(**given))
+
+
 class Bench:
     """Drives the loop as the service does, one sample for each `step`. Solves take no time.
 
@@ -52,9 +70,10 @@ class Bench:
         instant: bool = False,
         keep: Callable[[list[Record]], None] = lambda records: None,
     ) -> None:
-        self._project, self._instant, self._keep = project, instant, keep
+        self._instant, self._keep = instant, keep
         self.plc = Plc(Process(plant, seed, instant))
         self.wiring = Wiring(project, self.plc)
+        self._project = _sparing_exact_sensors(project, plant, self.wiring.plant_names)
         settings = project.settings
         cycle = max(settings.steady_state.window, settings.schedule.every or 0.0)
         self._period = cycle if instant else settings.schedule.sample

@@ -55,6 +55,13 @@ def test_a_measurement_may_have_another_name_in_the_plant(tmp_path):
     assert rehearse(*files, instant=True).final_loss < 0.002
 
 
+@pytest.mark.parametrize("instant", [True, False])
+def test_a_plant_without_noise_is_not_taken_for_frozen(tmp_path, instant):
+    files = write_files(tmp_path, {"method": None}, {"sensors": {"level": {"noise": 0}}})
+    result = rehearse(*files, cycles=20, instant=instant)
+    assert (result.runs[0].stalled, result.final_loss < 0.005) == (None, True)
+
+
 def test_a_sensor_that_the_plant_lacks_is_named(tmp_path):
     with pytest.raises(InputError, match=r'measurements\.level: the plant has no sensor "level"'):
         rehearse(*write_files(tmp_path, plant={"sensors": {"level": None}}))
