@@ -1,16 +1,19 @@
 import math
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.loop.rig import Rig
+from tests.projects import trimtab
 from trimtab.errors import InputError, TrimtabError
 from trimtab.journal import schema, writer
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.writer import Journal, JournalError
 from trimtab.loop.description import describe_run
+from trimtab.loop.events import Memory
 from trimtab.records import Checkpoint, Decision, Intent, Notice, Outcome, Sample, Verdict
 
 
@@ -117,3 +120,18 @@ def test_a_migration_runs_whole_or_leaves_the_journal_as_it_was(recorded, monkey
     with Journal(path) as journal:
         assert journal.checkpoint == rig.all(Checkpoint)[-1]
     assert sql(path, "PRAGMA user_version") == [(schema.VERSION + 1,)]
+
+
+def test_the_agent_goes_on_from_a_journal_of_format_1(tmp_path, capsys):
+    path = tmp_path / "agent.db"
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(Path(__file__).with_name("format_1.sql").read_text("utf-8"))
+    rig = Rig(tmp_path, {"method": {"name": "auto"}})
+    with Journal(path) as journal:
+        earlier = journal.checkpoint.cycle
+        rig.start_agent(Memory(journal.checkpoint, journal.open_intent, journal.last_write))
+        rig.run_until(40)
+        journal.store([describe_run(rig.loop.project, 0, 1), *rig.records])
+    assert rig.said("Going on with what was learned")
+    assert [(d.cycle, d.action) for d in rig.all(Decision)] == [(earlier + 1, "moved")]
+    assert trimtab(capsys, "report", path, "-o", tmp_path / "report.html")[0] == 0
