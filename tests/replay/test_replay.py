@@ -101,10 +101,10 @@ def test_a_few_bad_cells_are_passed_over(replay):
 
 
 def test_an_ambiguous_date_names_the_flag_that_settles_it(replay):
-    text = table(lambda time: f"{time + timedelta(days=5):%d/%m/%Y %H:%M:%S}")
+    text = table(lambda time: f"0{time.hour + 1}/0{2 * time.hour + 3}/2024 {time:%H:%M:%S}")
     status, message = replay(text)
     assert (status, "--dates day-first" in message) == (2, True)
-    assert replay(text, "--dates", "day-first")["steady"] == replay(table())["steady"]
+    assert replay(text, "--dates", "day-first")["periods"][0]["from"].startswith("2024-03-01")
 
 
 def test_columns_are_chosen_by_name(replay):

@@ -83,7 +83,7 @@ def _slsqp(
     values = at(x)[0]
     if at.failed or not np.isfinite(x).all():
         return Solution(start, at(start)[0], multipliers, False), False
-    feasible = bool(np.all(violations(values[1:], equality) <= FEASIBLE))
+    feasible = bool(np.all(violations(values[1:], equality) <= max(FEASIBLE, 10 * tolerance)))
     return Solution(x, values, multipliers, feasible), converged
 
 
@@ -110,7 +110,7 @@ def minimize(
     least = _slsqp(squared_violation, origin, lower, upper, equality[:0], 1e-16)[0].x
     values = evaluate(least)[0]
     if np.all(violations(values[1:], equality) <= 10 * FEASIBLE):
-        solution, converged = _slsqp(evaluate, least, lower, upper, equality, 100 * tolerance)
+        solution, converged = _slsqp(evaluate, least, lower, upper, equality, max(tolerance, 1e-8))
         if converged and solution.feasible:
             return solution
         if np.all(violations(values[1:], equality) <= FEASIBLE):

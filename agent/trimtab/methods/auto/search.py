@@ -17,8 +17,10 @@ GRAZE = 0.009
 
 So it vanishes once the plant is known that well, and the limit itself is then the target.
 """
-# A millionth of the cost's spread is far below any noise, and saves a third of the iterations.
-_TOLERANCE = 5e-7
+# As a share of the cost's spread, this is far below any gain that is worth a move.
+_TOLERANCE = 4e-6
+# An optimistic optimum only gives a probe its direction.
+_ROUGH = 4e-5
 
 Objective = Callable[[Forecast, Array, Array], tuple[float, Array]]
 """From a forecast, its shifted quantities and their slopes: the value to minimize and its slope."""
@@ -86,6 +88,8 @@ class Search:
         kept = np.ones_like(self.equality) if kept is None else kept
         rows, prices = np.append(True, kept), np.zeros(len(kept))
 
+        tolerance = _TOLERANCE if sigmas[0] >= 0 else _ROUGH
+
         def evaluate(place: Array) -> tuple[Array, Array]:
             at = outlook.at(place)
             sigma, sigma_slope = at.uncertainty(by_gap)
@@ -100,7 +104,7 @@ class Search:
             for _ in range(3):
                 by_gap = at.by_gap
                 solution = nlp.minimize(
-                    evaluate, at.place, self.lower, self.upper, self.equality[kept], _TOLERANCE
+                    evaluate, at.place, self.lower, self.upper, self.equality[kept], tolerance
                 )
                 at = outlook.at(solution.x)
                 if np.allclose(at.uncertainty(by_gap)[0][1:], at.sigma[1:], rtol=0.1, atol=1e-4):
