@@ -90,12 +90,15 @@ def train_by_hand(u, length=10):
     return np.array([1.2 * waste - u.sum(), waste - 0.7 * len(u)])
 
 
-def scipy_decision(by_hand, problem, modifiers, start):
-    """The same modified problem, equally scaled, by SLSQP's own finite differences."""
+def scipy_decision(by_hand, problem, modifiers, start, shared):
+    """The same modified problem, equally scaled, by SLSQP's own finite differences.
+
+    A plain script solves the model for the cost, and again for the limits. If ``shared``, once.
+    """
     known = {}
 
     def scaled(z):
-        if (key := z.tobytes()) not in known:
+        if (key := z.tobytes()) not in known or not shared:
             u = problem.lower + z * problem.span
             known[key] = (
                 by_hand(u) + modifiers.bias + modifiers.slope @ (u - modifiers.anchor)
@@ -112,13 +115,16 @@ def scipy_decision(by_hand, problem, modifiers, start):
 
 def against_scipy(label, case, by_hand):
     seconds, kinds, run = timed(case, "modifier_adaptation", 90)
-    baseline = []
-    for u in np.array(run.path)[kinds != "exploring"]:
-        start = time.perf_counter()
-        assert scipy_decision(by_hand, run.problem, run.state.modifiers, u).success
-        baseline.append(time.perf_counter() - start)
-    ours, theirs = 1e3 * np.median(seconds[kinds != "exploring"]), 1e3 * np.median(baseline)
-    print(f"{label}: {ours:.1f} ms, SciPy {theirs:.1f} ms: {theirs / ours:.1f} x (target 3)")
+    ours = 1e3 * np.median(seconds[kinds != "exploring"])
+    print(f"{label}: {ours:.1f} ms")
+    for name, shared in (("plain SciPy", False), ("SciPy with shared solves", True)):
+        baseline = []
+        for u in np.array(run.path)[kinds != "exploring"]:
+            start = time.perf_counter()
+            assert scipy_decision(by_hand, run.problem, run.state.modifiers, u, shared).success
+            baseline.append(time.perf_counter() - start)
+        theirs = 1e3 * np.median(baseline)
+        print(f"  {name} {theirs:.1f} ms: {theirs / ours:.1f} x (target 3)")
 
 
 if __name__ == "__main__":

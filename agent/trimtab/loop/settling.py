@@ -97,9 +97,8 @@ class Settling:
             / length
             * -np.expm1(-length / lag)
         )
-        return np.minimum(
-            left * move * problem.y_scales * problem.modelled, _UNSEEN_TAIL * verdict.error
-        )
+        tail: Array = left * move * problem.y_scales * problem.modelled
+        return np.minimum(tail, _UNSEEN_TAIL * verdict.error)
 
     def _record(self, out: Output, verdict: Verdict) -> None:
         names = self._problem.measurements

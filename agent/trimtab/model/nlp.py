@@ -20,6 +20,9 @@ Evaluate = Callable[[Array], tuple[Array, Array]]
 FEASIBLE = 1e-6
 # Where the model fails, the line search sees a cost far above any real one, and backs away.
 _WALL = 1e6
+# SLSQP first assumes a curvature of one. A bowl whose spread over the box is one has about that
+# in quarters of the box. In whole boxes the first steps overshoot, at up to six times the work.
+_UNIT = 0.25
 
 
 @dataclass(frozen=True)
@@ -38,18 +41,25 @@ def violations(limits: Array, equality: Mask) -> Array:
 
 
 class _Cached:
-    """SLSQP asks for the cost, the limits and their gradients one by one at the same point."""
+    """SLSQP asks for the cost, the limits and their gradients one by one at the same point.
+
+    Points and gradients are in SLSQP's units.
+    """
 
     def __init__(self, evaluate: Evaluate, start: Array) -> None:
-        self._evaluate, self._key = evaluate, start.tobytes()
-        self._last = evaluate(start)
+        self._in_boxes, self._key = evaluate, start.tobytes()
+        self._last = self._evaluate(start)
         self.failed = False
+
+    def _evaluate(self, x: Array) -> tuple[Array, Array]:
+        values, jacobian = self._in_boxes(x * _UNIT)
+        return values, jacobian * _UNIT
 
     def __call__(self, x: Array) -> tuple[Array, Array]:
         if (key := x.tobytes()) != self._key:
             self._key = key
             try:
-                self._last, self.failed = self._evaluate(x.copy()), False
+                self._last, self.failed = self._evaluate(x), False
             except SolveError:
                 values = np.append(_WALL, self._last[0][1:])
                 self._last, self.failed = (values, self._last[1]), True
@@ -59,6 +69,7 @@ class _Cached:
 def _slsqp(
     evaluate: Evaluate, start: Array, lower: Array, upper: Array, equality: Mask, tolerance: float
 ) -> tuple[Solution, bool]:
+    start, lower, upper = start / _UNIT, lower / _UNIT, upper / _UNIT
     at = _Cached(evaluate, start)
     groups = [("eq", 1 + np.flatnonzero(equality)), ("ineq", 1 + np.flatnonzero(~equality))]
     constraints: Any = [
@@ -82,9 +93,9 @@ def _slsqp(
         x, converged = np.clip(result.x, lower, upper), result.status in (0, 8)
     values = at(x)[0]
     if at.failed or not np.isfinite(x).all():
-        return Solution(start, at(start)[0], multipliers, False), False
+        return Solution(start * _UNIT, at(start)[0], multipliers, False), False
     feasible = bool(np.all(violations(values[1:], equality) <= max(FEASIBLE, 10 * tolerance)))
-    return Solution(x, values, multipliers, feasible), converged
+    return Solution(x * _UNIT, values, multipliers, feasible), converged
 
 
 def minimize(

@@ -5,6 +5,7 @@ from the measurements y wherever they can be, and from the model's states elsewh
 plant's y minus the model's; adding one corrects everything that depends on that measurement.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +16,7 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array
 from trimtab.errors import SolveError
-from trimtab.model.compiled import CASADI, Compiled, column
+from trimtab.model.compiled import CASADI, Compiled, Dense, by_rows, column
 from trimtab.model.expressions import parse_expression
 from trimtab.model.limits import Limit
 from trimtab.model.steady_state import SteadyPoint, SteadyStates
@@ -75,8 +76,30 @@ class Problem:
         """Every name as a CasADi expression of x, u, p and y, using y wherever it can."""
         cost = self.sign * CASADI.build(parse_expression(objective), self.symbols)
         self.q = column([cost, *(limit.build(self.symbols) for limit in limits)])
-        self._outputs = self._compile(self.y_model, model.x, model.u)
-        self._quantities = self._compile(self.q, model.x, model.u, self.y)
+        self._outputs, self._quantities = self._compile(self.y_model), self._compile(self.q)
+        self._predictions = self._compile_predictions()
+
+    def _compile_predictions(self) -> Dense:
+        """From a steady state, its slopes and a gap, all that a `Prediction` holds, in one call."""
+        model, q = self.model, self.q
+        rows, outputs, inputs = q.numel(), len(self.measurements), len(self.inputs)
+        dx_du = ca.SX.sym("dx_du", len(model.states), inputs)
+
+        def along(vector: Any) -> Any:
+            through_states = ca.mtimes(ca.jacobian(vector, model.x), dx_du)
+            return ca.jacobian(vector, model.u) + through_states
+
+        y, dy_du, dq_dy = self.y_model + self.y, along(self.y_model), ca.jacobian(q, self.y)
+        of_y = [q, along(q) + ca.mtimes(dq_dy, dy_du), dq_dy]
+        q, dq_du, dq_dy = ca.substitute(of_y, [self.y], [y])
+        return Dense(
+            [model.x, model.u, model.p, self.y, by_rows(dx_du)],
+            (y, (outputs,)),
+            (dy_du, (outputs, inputs)),
+            (q, (rows,)),
+            (dq_du, (rows, inputs)),
+            (dq_dy, (rows, outputs)),
+        )
 
     def _compile(self, vector: Any, *variables: Any) -> Compiled:
         arguments = [self.model.x, self.model.u, self.model.p, self.y]
@@ -97,6 +120,8 @@ class Problem:
 
     def _defined(self, point: SteadyPoint, gap: Array) -> Prediction:
         prediction, u, p = self.at(point, gap), point.u, point.p
+        if math.isfinite(sum(prediction.q.tolist()) + sum(prediction.dq_du.ravel().tolist())):
+            return prediction
         if not np.isfinite(prediction.dq_du).all():
             # A square root at a bound has a value but no slope. Just inside, it has both.
             inside = u + 1e-9 * ((self.lower + self.upper) / 2 - u + 0.1 * self.span)
@@ -112,12 +137,8 @@ class Problem:
 
     def at(self, point: SteadyPoint, gap: Array) -> Prediction:
         """As `predict`, for a steady state in hand. Undefined values come back as NaN."""
-        y, y_x, y_u = self._outputs(point.x, point.u, point.p, gap)
-        y = y + gap
-        q, q_x, q_u, q_y = self._quantities(point.x, point.u, point.p, y)
-        with np.errstate(invalid="ignore", over="ignore"):
-            dy_du = y_u + y_x @ point.dx_du
-            return Prediction(point, gap, y, dy_du, q, q_u + q_x @ point.dx_du + q_y @ dy_du, q_y)
+        found = self._predictions(point.x, point.u, point.p, gap, point.dx_du.ravel())
+        return Prediction(point, gap, *found)
 
     def quantities(self, u: Array, p: Array, y: Array, x: Array | None = None) -> Array:
         """q from measurements, with no solve. Without ``x``, what needs a state is NaN."""

@@ -74,7 +74,7 @@ class Iteration(Method[Options, Progress], Generic[Options]):
             )
         # Each point is needed at several cycles.
         self._observe = lru_cache(maxsize=len(problem.inputs) + 2)(
-            lambda *parts: problem.observe(*map(np.frombuffer, parts))
+            lambda u, p, y: problem.observe(np.frombuffer(u), np.frombuffer(p), np.frombuffer(y))
         )
         self.configure()
         if self.from_past_points and len(problem.inputs) > MOST_INPUTS:
@@ -246,11 +246,9 @@ class Iteration(Method[Options, Progress], Generic[Options]):
         if self._apart(u, here) < _NO_MOVE:
             u, kind, alarm = here, "holding", None if best.feasible else reason
         # The measurements are predicted with the present gap, whichever way the method corrects.
-        expected = (
-            problem.predict(u, now.parameters, plant.gap, plant)
-            if plant
-            else modified.prediction(u)
-        )
+        expected = modified.prediction(u)
+        if plant:
+            expected = problem.predict(u, now.parameters, plant.gap, expected)
         proposal = Proposal(
             u,
             kind,
