@@ -50,3 +50,8 @@ def test_stale_goes_by_the_agents_own_clock():
     assert causes(NOISE[:30], stamps, stale_after="5s").index("stale") == 16
     assert not any(causes(NOISE[:30], stamps))
     assert not any(causes(NOISE[:30], stamps * np.nan, stale_after="5s"))
+
+
+def test_one_freeze_soon_after_the_start_does_not_hide_the_next():
+    values = np.concatenate([NOISE[:6], np.full(70, 0.3), NOISE[6:8], np.full(45, 0.4)])
+    assert causes(values, noise=1)[-1] == "frozen"

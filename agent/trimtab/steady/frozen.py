@@ -97,6 +97,8 @@ class Freezing:
         # Noise that is under half the sensor's resolution can leave it on one value for ever.
         coarse = (changes > 1) & (self._resolution > 2 * self._noise)
         noisy = ((self._noise > 0) & ~coarse) | (seen & (self._noise != 0))
-        habit = np.minimum(_MEAN_HOLDS * self._held / changes, _LONGEST_HOLDS * self._longest)
+        # The longest hold is left out, or one freeze soon after the start would hide the next.
+        usual = (self._held - self._longest) / np.maximum(changes - 1, 1)
+        habit = np.minimum(_MEAN_HOLDS * usual, _LONGEST_HOLDS * self._longest)
         default = np.where(noisy, np.maximum(habit, self._soonest), np.inf)
         return np.where(np.isnan(self._given), default, self._given)
