@@ -79,6 +79,10 @@ class Project:
         except SolveError as error:
             raise InputError(self.source.finding((block,), str(error))) from None
 
+    @property
+    def objective_unit(self) -> str:
+        return self.settings.objective_unit or self.unit_of(self.problem.objective)
+
     def unit_of(self, name: str) -> str:
         entry = self.settings.measurements.get(name) or self.settings.setpoints.get(name)
         return (entry.unit if entry else "") or self.model.unit_of(name)

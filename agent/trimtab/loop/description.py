@@ -36,7 +36,7 @@ def describe_run(project: Project, time: float, speed: float) -> Run:
         speed=speed,
         sample_period=settings.schedule.sample,
         objective=problem.objective,
-        objective_unit=project.unit_of(problem.objective),
+        objective_unit=project.objective_unit,
         maximize=problem.sign < 0,
         limits=tuple(limit.name for limit in problem.limits),
         signals=tuple(_signal(project, channel) for channel in settings.channels),

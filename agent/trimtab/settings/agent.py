@@ -87,6 +87,8 @@ class AgentFile(Section):
     """The model file. Without one, each setpoint needs "min" and "max"."""
     minimize: str | None = None
     maximize: str | None = None
+    objective_unit: str = ""
+    """For display. The default is the unit of the objective's name, if it is just a name."""
     constraints: tuple[Annotated[Constraint, shorthand("expression", Constraint, str)], ...] = ()
     opcua: Opcua
     mode: Literal["advisory", "closed_loop"] = "advisory"
