@@ -59,6 +59,7 @@ class Table:
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     caption: str = ""
+    style: str = ""
 
 
 @dataclass(frozen=True)

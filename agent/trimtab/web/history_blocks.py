@@ -51,11 +51,15 @@ def benefit_blocks(history: History) -> list[Block]:
         "Baseline": f"{number(benefit.baseline)} {unit}",
         "Baseline taken": Moment(benefit.since),
     }
+    doubt = (
+        "The uncertainty is one standard error of the noise."
+        if benefit.error
+        else "No measurement noise is known to enter these figures."
+    )
     note = (
         f"The goal is to {'maximize' if run.maximize else 'minimize'} {run.objective}. "
-        "The baseline is the "
-        "first steady state, before any move. The uncertainty is one standard error of the noise; "
-        "a change in the plant itself also counts as gain or loss."
+        f"The baseline is the first steady state, before any move. {doubt} "
+        "A change in the plant itself also counts as gain or loss."
     )
     changed = (
         "A measured parameter has changed since then, so this is not the optimizer's doing alone."
@@ -238,10 +242,14 @@ def decision_blocks(history: History, most: int) -> list[Block]:
         "Reason",
         "Expected gain",
         "Achieved gain",
-        "Active limits: shadow price",
+        "Shadow prices",
     )
-    caption = "Of several holds in a row, only the latest is listed. An export has them all."
-    return [Heading("Decisions"), Table(headers, rows[::-1][:most], caption)]
+    gain = f"gain in {unit}" if (unit := history.run.objective_unit) else "gain"
+    caption = (
+        "Of several holds in a row, only the latest is listed. An export has them all. "
+        f"A shadow price is the {gain} from easing an active limit by one of its own units."
+    )
+    return [Heading("Decisions"), Table(headers, rows[::-1][:most], caption, "decisions")]
 
 
 def log_blocks(history: History, most: int) -> list[Block]:

@@ -62,7 +62,7 @@ def _plot(survey: Survey, advice: "Sequence[Advice]") -> Figure:
         layout["annotations"].append(place | title)
     seconds = survey.recording.timeline.zone is None
     layout["xaxis"] = {"anchor": axis, "title": {"text": "time (s)" if seconds else ""}}
-    caption = "Steady periods are shaded, and the blue lines are their means."
+    caption = "Shading covers every steady window from its start, and the blue lines are the means."
     caption += " Diamonds are the setpoints that the agent would have advised." if advice else ""
     if len(survey.signals) > len(signals):
         caption += f" These are the first {len(signals)} signals; --column chooses others."
