@@ -65,3 +65,11 @@ def test_the_published_schema_is_current_and_accepts_the_examples(kind):
         data = YamlTree(path.read_text(encoding="utf-8")).data
         validator.validate(data)
         assert not validator.is_valid(data | {"misspelt": 1})
+
+
+def test_a_rehearsal_names_the_alarms_that_it_met(tmp_path, capsys):
+    events = [{"at": "40s", "fault": "bad", "for": "10s"}]
+    agent, plant = write_files(tmp_path, plant={"events": events})
+    status, _, err = trimtab(capsys, "rehearse", agent, "--plant", plant, "--cycles", 3)
+    assert status == 0
+    assert "Alarm (constraint_adaptation, 1 of 1 seeds)" in err

@@ -1,6 +1,7 @@
 """``trimtab rehearse``."""
 
 import math
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,8 +14,11 @@ from trimtab.errors import Finding, InputError
 from trimtab.loop.description import describe_run
 from trimtab.narration import Narrator
 from trimtab.project import Project, load_plant
+from trimtab.records import Notice
 from trimtab.settings.plant import PlantFile
 from trimtab_sim.rehearsal import Rehearsal, load_for_rehearsal, rehearse_project
+
+_MOST_ALARMS = 3
 
 
 def command(
@@ -56,12 +60,26 @@ def command(
         print_json(documents[0] | ({"methods": documents} if len(results) > 1 else {}))
     else:
         _show(projects, results, log)
+    for result in results:
+        _warn_of_alarms(result)
     stalled = [(result, run) for result in results for run in result.runs if run.stalled]
     for result, run in stalled:
         where = f"{result.method}, seed {run.seed}, after {len(run.points)} cycles"
         errors.print(f"Gave up ({where}): {run.stalled}", soft_wrap=True)
     if stalled:
         raise typer.Exit(1)
+
+
+def _warn_of_alarms(result: Rehearsal) -> None:
+    """Poor scores are easily blamed on the method when the cause was an alarm."""
+    alarms = Counter(
+        text
+        for run in result.runs
+        for text in {r.text for r in run.records if isinstance(r, Notice) and r.level == "alarm"}
+    )
+    for text, seeds in alarms.most_common(_MOST_ALARMS):
+        where = f"{result.method}, {seeds} of {len(result.runs)} seeds"
+        errors.print(f"Alarm ({where}): {text}", soft_wrap=True)
 
 
 def _load(agent: Path, plant: Path, methods: list[str] | None) -> tuple[list[Project], PlantFile]:
