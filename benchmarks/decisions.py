@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import fsolve, minimize
+from threadpoolctl import threadpool_limits
 
 from benchmarks.plants.case import published, static
 from benchmarks.plants.generated import generated
@@ -128,6 +129,7 @@ def against_scipy(label, case, by_hand):
 
 
 if __name__ == "__main__":
+    threadpool_limits(1)  # as the agent's solver process does
     against_scipy("modifier_adaptation, 2 inputs, 5 states", published()[1], otto_by_hand)
     against_scipy("modifier_adaptation, 4 inputs, 40 states", reactor_train(4, 40), train_by_hand)
     seconds, kinds, _ = timed(reactor_train(20, 2000), "modifier_adaptation", 63)

@@ -128,7 +128,9 @@ if __name__ == "__main__":
     for scenario, target in TARGETS.items():
         figures = [scenario(seed) for seed in seeds]
         median, worst = np.median(figures), max(figures)
+        met = sum(figure <= target for figure in figures)
         print(
-            f"{scenario.__name__:14} median {median:<8.2g} worst {worst:<8.2g} target {target}",
+            f"{scenario.__name__:14} median {median:<8.2g} worst {worst:<8.2g} target {target}, "
+            f"met by {met} of {len(figures)}",
             flush=True,
         )

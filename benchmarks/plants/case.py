@@ -1,5 +1,6 @@
 """A benchmark case, and the bundled examples as cases."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -34,8 +35,9 @@ class Case:
                 Path(name, "plant.yaml")
             )
 
-    def rehearse(self, method=None, seeds=1, cycles=25, instant=True, jobs=1):
-        return rehearse_project(*self.load(method), range(seeds), cycles, instant, jobs)
+    def rehearse(self, method=None, seeds=1, cycles=25, instant=True, jobs=1, first_seed=0):
+        seeds = range(first_seed, first_seed + seeds)
+        return rehearse_project(*self.load(method), seeds, cycles, instant, jobs)
 
 
 def bundled(name):
@@ -74,3 +76,20 @@ def published():
     """The literature's plants. The three tanks start with the valve already partly closed."""
     tanks = bundled("three_tank").changed(plant={"parameters": {"a32": 0.015}, "events": None})
     return [bundled("williams_otto"), bundled("williams_otto_limits"), tanks, bundled("cstr")]
+
+
+def with_parameters(case):
+    """The same case, with each coefficient of the measurements' model as a named parameter."""
+    parameters = {}
+
+    def named(number):
+        parameters[name := f"c{len(parameters)}"] = float(number.group())
+        return name
+
+    coefficient = re.compile(r"(?<![\w.^])\d+\.?\d*(e[-+]?\d+)?")
+    define = {
+        name: coefficient.sub(named, text)
+        for name, text in case.model["define"].items()
+        if not re.fullmatch(r"z\d+", name)
+    }
+    return case.changed(model={"define": define, "parameters": parameters})

@@ -9,6 +9,7 @@ from tests.methods.stepper import Stepper
 from trimtab.methods.auto.learning import Learner
 from trimtab.methods.base import Situation
 from trimtab.model.optimum import best_optimum
+from trimtab_sim.rehearsal import rehearse_project
 
 
 @pytest.mark.parametrize(
@@ -45,9 +46,8 @@ def test_it_explains_itself_and_its_shadow_prices_are_the_plants():
     first, last = run.proposals[0], run.proposals[-1]
     achieved = run.true(run.path[0])[0] - run.true(run.path[1])[0]
     assert abs(first.expected_gain - achieved) < 3 * first.gain_uncertainty
-    assert last.active == pytest.approx(
-        best_optimum(run.truth, run.true_p).prices(run.truth), rel=0.5
-    )
+    prices = best_optimum(run.truth, run.true_p).prices(run.truth)
+    assert last.active == pytest.approx(prices, abs=0.15 * max(prices.values()))
     assert {"improving", "holding"} <= {proposal.kind for proposal in run.proposals}
 
 
@@ -102,3 +102,32 @@ def test_the_dynamic_rehearsal_recovers_after_the_valve_closes():
     assert points[-1].optimum == pytest.approx(54.106, abs=1e-3)
     assert points[-1].objective == pytest.approx(54.106, rel=0.02)
     assert not points[-1].over
+
+
+def test_a_wrong_parameter_is_found_and_named():
+    run = Stepper(TANKS, seed=0).run(10)
+    factors = dict(zip(run.problem.parameters, np.exp(run.state.knowledge.refit.logs), strict=True))
+    assert factors.pop("a32") == pytest.approx(0.015 / 0.0285, rel=0.1)
+    assert list(factors.values()) == pytest.approx([1] * 7, abs=0.05)
+    assert any("its main change is a32" in proposal.reason for proposal in run.proposals)
+
+
+@pytest.mark.parametrize("seed", [230, 272])
+def test_a_refitted_model_of_the_wrong_structure_is_found_out(seed):
+    """These seeds fit their first points by luck, and then reach two_step's false optimum."""
+    run = rehearse_project(*OTTO.load(), [seed], 25, instant=True).runs[0]
+    assert any("refitted model predicts best" in point.reason for point in run.points)
+    assert any("set aside" in point.reason for point in run.points)
+    assert run.losses[-1] < 0.02
+
+
+def test_a_refit_leaves_an_unmeasured_limit_as_the_user_modelled_it():
+    case = TANKS.changed(agent={"measurements": {"h2": None}})
+    run = Stepper(case, seed=0).run(15)
+    assert run.state.knowledge.refit.trusted
+    assert run.problem.predict(run.u, run.p).q[1:].max() == pytest.approx(0, abs=1e-3)
+
+
+def test_a_step_of_three_sigma_is_noticed_at_rest():
+    run = Stepper(OTTO, seed=0).run(30).run(8, error=3 * Stepper(OTTO).noise)
+    assert any("The plant has changed" in proposal.reason for proposal in run.proposals[30:])

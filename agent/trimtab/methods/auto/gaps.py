@@ -6,6 +6,7 @@ serves every amplitude.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -32,6 +33,26 @@ class Estimate:
     variance: Array
     mean_slope: Array
     variance_slope: Array
+
+
+class Belief(Protocol):
+    """An account of the gaps, with its uncertainty."""
+
+    table: "Table"
+    extra_noise: Array
+
+    def at(
+        self, place: Array, shift: Array, modelled: Array, modelled_slope: Array
+    ) -> Estimate: ...
+
+    def covariance(self, places: Array, shift: Array, modelled: Array) -> Array: ...
+
+
+def missed(belief: Belief, row: Memory) -> tuple[Array, Array]:
+    """By how much each measurement differs from what was expected, and the variance of that."""
+    no_slope = np.zeros((row.gaps.size, row.places.size))
+    expected = belief.at(row.places[0], row.shifts[0], row.modelled[0], no_slope)
+    return row.gaps[0] - expected.mean, expected.variance + row.variances[0] + belief.extra_noise
 
 
 class Table:
@@ -64,8 +85,9 @@ class Table:
         shape = self.covariances[:, 1:2] / np.mean(self.covariances[:, 1].diagonal(0, 1, 2))
         ages, doubts = (np.minimum(column, column.T) for column in (memory.ages, memory.doubts))
         # Slopes are taken to change more than the level, which is the part that shows at rest.
-        change = shape + self._contrast()
-        result: Array = change * (drift[..., None, None] ** 2 * ages + doubts)
+        contrast = self._contrast()
+        drifted = (shape + prior.DRIFT_IN_SLOPES * contrast) * ages
+        result: Array = drifted * drift[..., None, None] ** 2 + (shape + contrast) * doubts
         reported = (memory.variances / self.spreads**2).T[:, None]
         rows = np.arange(len(memory))
         result[..., rows, rows] += reported + noise[..., None] ** 2 / memory.counts[:, 0]

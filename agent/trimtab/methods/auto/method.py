@@ -3,6 +3,7 @@
 Each cycle:
 1. `learning` adds the observation to the `memory`, unless it is a surprise that must first repeat.
 2. `gaps` fits each measurement's gap to the model, with its uncertainty, under the `prior`.
+   `refit` offers a rival account, by the model's parameters, which is used while it predicts best.
 3. `outlook` carries both through to the cost and the limits.
 4. `planning` recovers a broken limit, or takes the best safe move that `search` finds, or a detour
    that `probing` thinks worth its cost, or holds.
@@ -30,6 +31,8 @@ _CALM_IN_DRIFT = 10
 _REVIEW = 5
 # Without a model, nothing is known about what lies further off than this share of the box.
 _BLIND_REACH = 0.25
+# A move of less than this share of the box cannot tell two explanations of the gaps apart.
+_A_TEST = 0.02
 
 
 class Rest(Stored):
@@ -78,18 +81,33 @@ class Auto(Method[MethodOptions, AutoState]):
         elif state.rest and _stands(state.rest, state.cycle, search, observation):
             chosen = Plan(search.outlook.here, "holding", "Nothing has changed.", state.rest.prices)
         else:
-            noise = known.memory.variances[-1] + search.outlook.gaps.extra_noise
-            horizon = _HORIZON * 0.5 ** (calm / (_HALF_LIFE * max(len(self.problem.inputs), 2)))
-            chosen = plan(
-                search,
-                self._bounds(search, observation),
-                noise,
-                horizon if horizon > 1 else 0,
-                state.cycle,
-            )
+            search, chosen = self._choose(state, known, search, observation)
             state = state.model_copy(update={"rest": _rest(chosen, state.cycle, observation)})
         chosen = replace(chosen, reason=f"{lesson.news} {chosen.reason}".strip())
         return state, self._propose(chosen, search.outlook, observation)
+
+    def _choose(
+        self, state: AutoState, known: Knowledge, search: Search, now: Situation
+    ) -> tuple[Search, Plan]:
+        horizon = _HORIZON * 0.5 ** (state.calm / (_HALF_LIFE * max(len(self.problem.inputs), 2)))
+        horizon = horizon if horizon > 1 else 0
+
+        def planned(within: Search) -> tuple[Plan, bool]:
+            noise = known.memory.variances[-1] + within.outlook.gaps.extra_noise
+            found = plan(within, self._bounds(within, now), noise, horizon, state.cycle)
+            return found, np.abs(found.forecast.place - within.outlook.here.place).max() > _A_TEST
+
+        chosen, far = planned(search)
+        on_trial = known.refit and known.refit.on_trial
+        if far or chosen.kind == "recovering" or not (horizon and on_trial):
+            return search, chosen
+        # A wrong structure can fit a few points well and then stop at a false optimum.
+        plain = self._search(known.model_copy(update={"refit": None}), now)
+        test, far = planned(plain)
+        if not far or test.kind == "recovering":
+            return search, chosen
+        reason = "Putting the refitted model to the test before resting on it."
+        return plain, replace(test, kind="exploring", reason=reason)
 
     def react(self, state: AutoState, situation: Situation) -> tuple[AutoState, Proposal]:
         if state.knowledge is None:
@@ -117,7 +135,11 @@ class Auto(Method[MethodOptions, AutoState]):
 
     def _outlook(self, known: Knowledge, u: Array, p: Array) -> Outlook:
         learner = self._learner
-        return Outlook(self.problem, learner.gaps(known), p, learner.shift(p), self._place(u))
+        here = (p, learner.shift(p), self._place(u))
+        try:
+            return Outlook(self.problem, learner.belief(known), *here)
+        except SolveError:  # the refitted model may fail where the user's does not
+            return Outlook(self.problem, learner.gaps(known), *here)
 
     def _search(self, known: Knowledge, now: Situation) -> Search:
         problem, max_move = self.problem, self.problem.max_move

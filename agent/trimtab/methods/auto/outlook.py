@@ -9,7 +9,7 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.errors import SolveError
-from trimtab.methods.auto.gaps import Estimate, Gaps
+from trimtab.methods.auto.gaps import Belief, Estimate
 from trimtab.model.problem import Prediction, Problem
 from trimtab.model.steady_state import SteadyPoint
 
@@ -55,7 +55,9 @@ def uncorrected(
 class Outlook:
     """The plant as seen from one place, ``here``, at one set of parameters."""
 
-    def __init__(self, problem: Problem, gaps: Gaps, p: Array, shift: Array, place: Array) -> None:
+    def __init__(
+        self, problem: Problem, gaps: Belief, p: Array, shift: Array, place: Array
+    ) -> None:
         self.problem, self.gaps, self._p, self._shift = problem, gaps, p, shift
         self._near: SteadyPoint | None = None
         self._known: dict[bytes, Forecast] = {}

@@ -16,6 +16,8 @@ NOISES = np.geomspace(2e-4, 0.4, 12)
 """Scatter beyond the reported standard error, such as what is left of a settling tail."""
 DRIFTS = np.array([0, 5e-4, 2e-3, 8e-3, 3e-2])
 """How far a gap wanders in one cycle."""
+DRIFT_IN_SLOPES = 50.0
+"""How much more the gap's variance grows across the box than where the plant rests."""
 LOG_DRIFTS = np.array([0, -3.0, -3.5, -4.0, -5.0])
 """A plant is taken to stand still until the odds are twenty to one that it does not."""
 
@@ -23,7 +25,7 @@ _LENGTHS = np.array([0.3, 0.6, 1.2])
 # Longer waves are taller, so that slopes and curvatures are alike under every length.
 _HEIGHTS = np.array([0.125, 1.0, 8.0])
 # Variances, relative to those heights.
-_OFFSET, _TILT, _GAIN = 2.0, 2.0, 0.1
+_OFFSET, _TILT, _GAIN = 2.0, 2.0, 0.03
 # A linear function whose spread over [0, 1] is one has this slope.
 _SLOPE = 12**0.5
 

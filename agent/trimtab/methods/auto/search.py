@@ -17,6 +17,8 @@ GRAZE = 0.009
 
 So it vanishes once the plant is known that well, and the limit itself is then the target.
 """
+# How sharply the margin bends to zero. A true corner would trip the optimizer.
+_SHARP = 5
 # As a share of the cost's spread, this is far below any gain that is worth a move.
 _TOLERANCE = 4e-6
 # An optimistic optimum only gives a probe its direction.
@@ -38,9 +40,11 @@ class Found:
 def shift(caution: Array, sigma: Array) -> tuple[Array, Array]:
     """What is added to each quantity, and its slope by sigma. Negative caution is optimism."""
     plain = caution * sigma
-    rounded = (plain**4 + GRAZE**4) ** 0.25  # a smooth max(plain, GRAZE)
+    rounded = (np.abs(plain) ** _SHARP + GRAZE**_SHARP) ** (1 / _SHARP)  # a smooth maximum
     wary = caution > 0
-    return np.where(wary, rounded - GRAZE, plain), caution * np.where(wary, plain / rounded, 1) ** 3
+    return np.where(wary, rounded - GRAZE, plain), caution * np.where(wary, plain / rounded, 1) ** (
+        _SHARP - 1
+    )
 
 
 class Search:
