@@ -1,3 +1,4 @@
+import asyncio
 import os
 import shutil
 
@@ -86,7 +87,13 @@ async def test_an_operator_in_a_browser(tmp_path):
             await page.goto(address)
             await expect(page.locator("#advice")).to_contain_text("a 1 → 1.5 kg/s")
             await page.fill("#token", TOKEN)
-            await page.click("#apply")
+            async with asyncio.timeout(60):
+                reply = "listening for other agents"  # as it does for its first few seconds
+                while "listening" in reply:
+                    async with page.expect_response("**/command") as answer:
+                        await page.click("#apply")
+                    reply = (await (await answer.value).json())["text"]
+                    await asyncio.sleep(0.3)
             await until(lambda: plc.process.inputs == {"a": 1.5, "b": 1.0})
             await page.click("#pause")
             await expect(page.locator("#sentence")).to_contain_text("Paused")
