@@ -31,7 +31,7 @@ class Point:
     """One cycle: the inputs at which it was observed, and the decision that followed.
 
     ``objective`` and ``optimum`` are the true plant's. ``loss`` is the gap between them as a share
-    of the first point's, and ``over`` says whether a limit was broken. They are None if the plant
+    of the start's, and ``over`` says whether a limit was broken. They are None if the plant
     file lacks a variable that they need.
     """
 
@@ -132,21 +132,29 @@ def _points(
     except InputError:
         truth = None
     points, unit = [], None
+    if truth and project.settings.control:
+        # A control law has left the start long before the first steady state.
+        start = {name: plant.inputs[name].start for name in truth.problem.inputs}
+        unit = _unit(truth, first) if (first := _score(truth, start, {})) else None
     for decision, parameters in seen:
         point = Point(decision.time, decision.inputs, decision.kind, decision.reason)
-        if truth and (score := _score(truth, decision, parameters)):
-            # A start at the optimum, or beyond a limit, has no loss to compare with.
-            spread = float(truth.problem.scales[0])
-            unit = unit or (score.gap if score.gap > 1e-3 * spread else spread)
+        if truth and (score := _score(truth, decision.inputs, parameters)):
+            unit = unit or _unit(truth, score)
             scored = (score.objective, score.optimum, score.gap / unit, score.over)
             point = Point(point.time, point.inputs, point.kind, point.reason, *scored)
         points.append(point)
     return tuple(points)
 
 
-def _score(truth: Truth, decision: Decision, parameters: dict[str, float]) -> Score | None:
+def _unit(truth: Truth, start: Score) -> float:
+    """A start at the optimum, or beyond a limit, has no loss to compare with."""
+    spread = float(truth.problem.scales[0])
+    return start.gap if start.gap > 1e-3 * spread else spread
+
+
+def _score(truth: Truth, inputs: dict[str, float], parameters: dict[str, float]) -> Score | None:
     try:
-        return truth.score(as_array(list(decision.inputs.values())), parameters)
+        return truth.score(as_array(list(inputs.values())), parameters)
     except SolveError:
         return None
 

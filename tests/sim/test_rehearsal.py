@@ -97,3 +97,11 @@ def test_ask_and_tell_name_their_mistakes(tmp_path):
         optimizer.tell({"a": 1, "b": 1}, {"level": 2}, parameters={"whish": 1})
     with pytest.raises(InputError, match="another model, problem or method"):
         Optimizer(agent, method="auto", state=optimizer.state)
+
+
+def test_under_a_control_law_the_loss_is_still_a_share_of_the_starts(tmp_path):
+    """The start costs 15.25 and the optimum 2, and the law is there before the first cycle."""
+    files = write_files(tmp_path, {"control": "regions", "method": "none"})
+    first = rehearse(*files, cycles=1).runs[0].points[0]
+    assert first.loss == pytest.approx(max(first.objective - 2, 0) / 13.25, abs=1e-6)
+    assert first.loss < 0.05

@@ -21,7 +21,10 @@ class JournalReader:
     def __init__(self, path: Path) -> None:
         self.path = path
         if not path.is_file():
-            raise InputError(Finding("there is no such journal", str(path)))
+            cause = (
+                "this is a folder, not a journal" if path.is_dir() else "there is no such journal"
+            )
+            raise InputError(Finding(cause, str(path)))
         # In a read-only folder SQLite cannot make its side files, and must be told to do without.
         at_rest = not (Path(f"{path}-wal").exists() or os.access(path.parent, os.W_OK))
         with self._readable():

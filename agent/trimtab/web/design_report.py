@@ -60,8 +60,8 @@ def _region(region: Mapping[str, Any]) -> Iterator[Block]:
     extent = ", ".join(
         f"{n} from {number(a, 3)} to {number(b, 3)}" for n, (a, b) in region["extent"].items()
     )
-    neighbours = " and ".join(str(k + 1) for k in region["neighbours"])
-    yield Text(f"It has {extent}" + f", and borders region {neighbours}" * bool(neighbours) + ".")
+    neighbours = ", ".join(str(k + 1) for k in region["neighbours"])
+    yield Text(f"It has {extent}." + f" Neighbouring regions: {neighbours}." * bool(neighbours))
     centre = region["centre"]
     yield Text(
         f"At {_listed(centre['disturbances'])} the optimum is "

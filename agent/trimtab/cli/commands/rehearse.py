@@ -127,7 +127,7 @@ def _show(projects: list[Project], results: list[Rehearsal], log: bool) -> None:
                     console.print(f"{when:>8}  {line[1]}", soft_wrap=True)
         elif len(results) == 1:
             _show_points(project, result)
-    summary = table("method", "seeds", "summed loss", "final loss", "points over a limit")
+    summary = table("method", "seeds", "summed loss", "final loss", "over a limit")
     for result in results:
         figures = (
             (result.summed_loss, ".2f"),

@@ -37,7 +37,7 @@ def parameter_errors(kkt: Kkt) -> dict[str, dict[str, Any]]:
     for k, (name, value) in enumerate(zip(problem.parameters, kkt.at.point.p, strict=True)):
         change = ERROR * (abs(value) or 1.0)
         move, by_p = kkt.optimal_inputs[:, k] * change, kkt.by_parameters[1][:, k] * change
-        move[np.abs(move) < 1e-12] = 0.0
+        move[np.abs(move) < 1e-12] = by_p[np.abs(by_p) < 1e-12 * problem.scales] = 0.0
         along = kkt.free.T @ move
         found[name] = {
             "inputs": dict(zip(problem.inputs, (move * problem.span).tolist(), strict=True)),
