@@ -43,7 +43,7 @@ def test_a_wrong_sign_stops_the_law_until_someone_steps_in(tmp_path, law, gain):
     falling = {"equations": [f"der(level) = (30 - {gain} * (a + b) - level) / tau"]}
     trace = mixer(tmp_path, law, {"method": "none"}, starting_at(3.5, 1.7), falling)
     run = trace.until(150)
-    assert "Check the signs" in " ".join(trace.loop.conditions.alarms)
+    assert "Check the model's signs" in " ".join(trace.loop.conditions.alarms)
     assert run.q[-1, 1] < run.q[:, 1].max() - 0.3
     assert run.u.max() < 5.5
     assert np.ptp(run.u[-60:], axis=0).max() == 0

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import casadi as ca
@@ -15,6 +15,7 @@ from trimtab.control.observer import Observer, View
 from trimtab.control.response import Dynamics
 from trimtab.control.selectors import Aim, Target, select
 from trimtab.control.state import ActiveSet, LawState, Orders
+from trimtab.control.swings import Swings
 from trimtab.control.watchdog import Check, Watchdog
 from trimtab.errors import SolveError
 from trimtab.methods.base import OptionError, Proposal
@@ -82,6 +83,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         self.filter_time = max(self.response_time / 4, self.sample)
         self.averaging_time = waiting.window / 3
         self._check_period = 0.6 * max(self.response_time, float(constants.max()))
+        self._patience = max(10 * self.response_time, 6 * waiting.window)
 
     def require_model(self, quantities: ca.SX, what: str) -> None:
         problem = self.problem
@@ -111,9 +113,10 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
     def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
         estimate = self.observer.start(earlier.estimate if earlier else None, reading)
         here = reading.inputs
-        stop = None
+        stop, swings = None, self._calm(earlier, reading)
         if earlier and not earlier.overruled(here, self.problem.span):
             stop = earlier.watchdog.stop
+            swings = swings if earlier.swings.halt is None else earlier.swings
         return LawState(
             time=reading.time,
             engaged_at=reading.time,
@@ -128,10 +131,17 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
                 since=reading.time, announced=earlier.active.announced if earlier else None
             ),
             watchdog=Watchdog(origin=here, stop=stop),
+            swings=swings,
         )
+
+    def _calm(self, earlier: LawState | None, reading: Reading) -> Swings:
+        slowdown = earlier.swings.slowdown if earlier else 1
+        return Swings.calm(reading.time, reading.inputs / self.problem.span, slowdown)
 
     def retarget(self, state: LawState, proposal: Proposal, reading: Reading) -> LawState:
         problem = self.problem
+        if state.swings.halt is None:  # the method's moves are no swings
+            state = state.model_copy(update={"swings": self._calm(state, reading)})
         if proposal.predicted is None or proposal.predicted_limits is None:
             return state
         prices = as_array([proposal.active.get(limit.name, np.nan) for limit in problem.limits])
@@ -147,8 +157,23 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
 
     def step(self, state: LawState, reading: Reading) -> tuple[LawState, Action]:
         state, now = self._observe(state, reading)
+        before, span = state.swings, self.problem.span
+        if before.halt is not None:
+            return self._halt(state, before.halt * span, reading)
+        swings = before.after(reading.time, reading.inputs / span, self._patience)
+        state, action = self._control(state.model_copy(update={"swings": swings}), now)
+        if swings.slowdown > before.slowdown:
+            news = f"The setpoints keep swinging, so the law is now {swings.slowdown} times slower."
+            action = replace(action, news=news)
+        return state, action
+
+    def _control(self, state: LawState, now: Moment) -> tuple[LawState, Action]:
+        reading = now.reading
         aim = self.aim(state, now.view)
-        watchdog = self._watch(state.watchdog, aim, now)
+        # A wrong sign runs away and does not swing. Going back in a swing could park it anywhere.
+        watchdog = Watchdog(origin=reading.inputs)
+        if not state.swings.evident:
+            watchdog = self._watch(state.watchdog, aim, now)
         if watchdog.stop:
             return self._stand(state, watchdog, reading)
         target = self.choose(state, aim, now)
@@ -157,6 +182,15 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         active, news = state.active.after(reading.time, names, set(near), self.response_time)
         changes = {"wanted": wanted, "prices": target.prices, "active": active}
         return state.model_copy(update=changes | {"watchdog": watchdog}), Action(wanted, news)
+
+    def _halt(self, state: LawState, middle: Array, reading: Reading) -> tuple[LawState, Action]:
+        there = np.clip(middle, *reading.reach(self.problem.max_move))
+        alarm = (
+            "The setpoints kept swinging, so the control law holds at "
+            f"{self.problem.describe(middle)}. Give the plant's dead time as "
+            "steady_state.min_wait; moving a setpoint by hand starts the law again."
+        )
+        return state.model_copy(update={"wanted": there}), Action(there, None, alarm)
 
     def _observe(self, state: LawState, reading: Reading) -> tuple[LawState, Moment]:
         elapsed, here, span = max(reading.time - state.time, 0.0), reading.inputs, self.problem.span
@@ -188,7 +222,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         problem, reading = self.problem, now.reading
         # The moves fade in, so that taking over is bumpless and one noisy sample decides nothing.
         fade = min((reading.time - state.engaged_at) / self.filter_time, 1.0)
-        change = fade * self.move(target, now) * problem.span
+        change = fade / state.swings.slowdown * self.move(target, now) * problem.span
         # Shortening the whole move keeps its direction, and so the limits that it runs along.
         change /= max(float(np.max(np.abs(change) / problem.max_move)), 1.0)
         # What a tag's rounding swallowed is asked for again, but never beyond the target.
@@ -228,7 +262,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         if stop.confirmed:
             alarm = (
                 f"{cause}, so the control law holds at {problem.describe(stop.inputs)}. Check the "
-                "signs in the model; moving a setpoint by hand starts the law again."
+                "model's signs and the dead time; moving a setpoint by hand starts the law again."
             )
         if not before:
             news = f"{cause}: pausing, to see whether a disturbance is the cause."

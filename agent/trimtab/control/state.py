@@ -4,6 +4,7 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask, Stored, StoredArray
 from trimtab.control.observer import Estimate
+from trimtab.control.swings import Swings
 from trimtab.control.watchdog import Watchdog
 
 # Inputs found this share of their range from where the law left them were put there by someone.
@@ -57,6 +58,7 @@ class LawState(Stored):
     wanted: StoredArray
     prices: StoredArray
     watchdog: Watchdog
+    swings: Swings
     orders: Orders | None = None
     active: ActiveSet = ActiveSet()
 
