@@ -85,9 +85,10 @@ class Table:
         shape = self.covariances[:, 1:2] / np.mean(self.covariances[:, 1].diagonal(0, 1, 2))
         ages, doubts = (np.minimum(column, column.T) for column in (memory.ages, memory.doubts))
         # Slopes are taken to change more than the level, which is the part that shows at rest.
-        contrast = self._contrast()
-        drifted = (shape + prior.DRIFT_IN_SLOPES * contrast) * ages
-        result: Array = drifted * drift[..., None, None] ** 2 + (shape + contrast) * doubts
+        rate = drift[..., None, None]
+        tilting = np.maximum(rate, np.minimum(prior.SLOPE_DRIFT * rate, prior.MOST_SLOPE_DRIFT))
+        result: Array = shape * (rate**2 * ages + doubts)
+        result += self._contrast() * (tilting**2 * ages + doubts)
         reported = (memory.variances / self.spreads**2).T[:, None]
         rows = np.arange(len(memory))
         result[..., rows, rows] += reported + noise[..., None] ** 2 / memory.counts[:, 0]

@@ -16,8 +16,9 @@ NOISES = np.geomspace(2e-4, 0.4, 12)
 """Scatter beyond the reported standard error, such as what is left of a settling tail."""
 DRIFTS = np.array([0, 5e-4, 2e-3, 8e-3, 3e-2])
 """How far a gap wanders in one cycle."""
-DRIFT_IN_SLOPES = 50.0
-"""How much more the gap's variance grows across the box than where the plant rests."""
+SLOPE_DRIFT, MOST_SLOPE_DRIFT = 7.0, 0.02
+"""A slow drift is this many times faster across the box than where the plant rests, up to a rate
+at which probing could no longer keep up."""
 LOG_DRIFTS = np.array([0, -3.0, -3.5, -4.0, -5.0])
 """A plant is taken to stand still until the odds are twenty to one that it does not."""
 
