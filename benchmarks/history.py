@@ -33,6 +33,15 @@ def fill(journal, rig):
             records = []
 
 
+async def open_page(page, address):
+    start = time.perf_counter()
+    async with page.expect_response("**/history*") as answer:
+        await page.goto(address)
+    await page.wait_for_selector("#trends figure:last-of-type .js-line", state="attached")
+    drawn = time.perf_counter() - start
+    return (await answer.value).request.timing["responseStart"] / 1e3, drawn
+
+
 async def main(folder):
     rig = Rig(folder)
     rig.run_until(900)
@@ -41,18 +50,13 @@ async def main(folder):
         with serve(Agent(rig.loop.project, journal).handle) as address:
             async with async_playwright() as playwright:
                 browser = await playwright.chromium.launch(executable_path=shutil.which("chromium"))
-                page, start = await browser.new_page(), time.perf_counter()
-                async with page.expect_response("**/history*") as answer:
-                    await page.goto(address)
-                await page.wait_for_selector(
-                    "#trends figure:last-of-type .js-line", state="attached"
-                )
-                served = (await answer.value).request.timing["responseStart"] / 1e3
-                opened = time.perf_counter() - start
-                print(
-                    f"{MONTH:,} samples: served in {served:.2f} s, "
-                    f"drawn after {opened:.2f} s (target about 1)"
-                )
+                page = await browser.new_page()
+                for visit in ("in a new browser", "again"):
+                    served, drawn = await open_page(page, address)
+                    print(
+                        f"{MONTH:,} samples, {visit}: served in {served:.2f} s, "
+                        f"drawn after {drawn:.2f} s (target about 1)"
+                    )
                 await browser.close()
 
 

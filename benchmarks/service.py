@@ -38,9 +38,9 @@ def large_model(states):
 
 
 async def lateness(folder, seconds=60):
-    """Samples every 100 ms, with a short window so that the solver is kept busy."""
+    """Samples every 100 ms, with a short window and a method that never rests."""
     changes = {
-        "method": {"name": "auto"},
+        "method": {"name": "dual_modifier_adaptation"},
         "handshake": HANDSHAKE,
         "schedule": {"sample": "100ms"},
         "steady_state": {"window": "1s"},
@@ -71,7 +71,7 @@ async def lateness(folder, seconds=60):
     late = 1e3 * np.array(handle.lateness)
     for label, part in (("all", late), ("while solving", late[solving])):
         p99 = np.percentile(part, 99)
-        print(f"{label}: {len(part)} samples, p99 lateness {p99:.1f} ms (target 10)")
+        print(f"{label}: {len(part)} samples, p99 {p99:.1f} ms (target 10), most {part.max():.1f}")
     print(f"{handle.counts['cycles']} solves, median {np.median(handle.solve_seconds):.2f} s")
 
 

@@ -39,6 +39,8 @@ class Settling:
     ) -> None:
         self._problem, self._detector, self._conditions = problem, detector, conditions
         self._window, self._timeout = settings.window, timeout_of(settings)
+        # These take many solves of the model, which must not fall between two samples.
+        self._lag, self._spreads = problem.steady.time_constant, problem.y_scales * problem.modelled
         self._trail: deque[tuple[float, Array]] = deque()
         self._violated_since = np.full(len(problem.limits), np.inf)
         self.verdict: Verdict | None = None
@@ -87,7 +89,7 @@ class Settling:
         After a small move, a slow plant's approach is lost in the noise and passes for steady.
         """
         problem, length = self._problem, verdict.end - verdict.start
-        lag = problem.steady.time_constant
+        lag = self._lag
         if self._last_inputs is None or not (lag and length):
             return 0 * verdict.error
         move = np.linalg.norm((inputs - self._last_inputs) / problem.span)
@@ -97,7 +99,7 @@ class Settling:
             / length
             * -np.expm1(-length / lag)
         )
-        tail: Array = left * move * problem.y_scales * problem.modelled
+        tail: Array = left * move * self._spreads
         return np.minimum(tail, _UNSEEN_TAIL * verdict.error)
 
     def _record(self, out: Output, verdict: Verdict) -> None:
