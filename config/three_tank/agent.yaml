@@ -2,7 +2,7 @@
 format: 1
 model: model.yaml
 minimize: u1^2 + u2^2
-objective_unit: V^2
+objective_unit: V²
 constraints:
   - 5 <= h1 <= 30
   - 5 <= h2 <= 30

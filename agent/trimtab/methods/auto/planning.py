@@ -11,13 +11,13 @@ from trimtab.methods.auto.search import CAUTION, GRAZE, Found, Search
 from trimtab.methods.base import Kind
 
 # The least gain, as a share of the cost's spread, that is worth disturbing the plant for.
-_WORTH_A_MOVE = 1.5e-4
+_WORTH_A_MOVE = 4e-4
 # A gain must also stand out from these shares of its own uncertainty, and of the active limits'.
 _OF_DOUBT, _OF_BLUR = 0.3, 0.1
 # While lessons pay for more cycles than this, an uncertain gain is worth trying for its lesson.
 _CURIOUS = 8
-# A margin is restored once it is missed by this many standard deviations.
-_SLACK = 0.5
+# A margin is restored once it is missed by this many standard deviations, plus this share of GRAZE.
+_SLACK, _FUSS = 0.5, 0.15
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Plan:
 def broken_limits(search: Search) -> Mask:
     """The limits that call for a move. The slack keeps noise from nudging the plant for ever."""
     here = search.outlook.here
-    slack = np.where(search.equality, 2, _SLACK) * here.sigma[1:] + 0.05 * GRAZE
+    slack = np.where(search.equality, 2, _SLACK) * here.sigma[1:] + _FUSS * GRAZE
     return search.missed(here) > slack
 
 
