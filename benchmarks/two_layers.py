@@ -13,7 +13,6 @@ from trimtab.project import load_plant, load_project
 
 FOLDER = CONFIG / "williams_otto_layers"
 FIRST_SEED = 10
-"""The seeds below it were used in development."""
 LAYERS = {
     "auto alone": {"control": None},
     "regions alone": {"method": "none"},
