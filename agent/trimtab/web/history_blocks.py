@@ -26,6 +26,7 @@ from trimtab.web.blocks import (
 )
 
 _MOST_TRENDS = 12
+_ABOVE = {"xref": "paper", "yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False}
 _TITLES = {
     "measurement": "Measurements",
     "setpoint": "Setpoints",
@@ -84,9 +85,11 @@ def _strip(
         "uirevision": round(history.end - history.since, -2)
         if history.since > history.run.time
         else "all",
-        "margin": {"l": 70, "r": 12, "t": 18, "b": 24},
+        "margin": {"l": 64, "r": 12, "t": 22, "b": 24},
+        # Above the strip, because along its short axis a long name would be cut off.
+        "annotations": [{"text": label, "x": 0, "xanchor": "left", **_ABOVE}],
         "xaxis": {"range": [history.since, history.end]},
-        "yaxis": {"title": {"text": label}} | ({"range": span} if span else {}),
+        "yaxis": {"range": span} if span else {},
         "yaxis2": {"overlaying": "y", "range": [0, 1], "visible": False},
     }
     return Figure([*more, {"name": label, **trace}], layout, height=140, clock=True)
@@ -137,18 +140,10 @@ def _trend(history: History, signal: Signal, times: Array, values: Array, steady
         for word, v in (("min", signal.lower), ("max", signal.upper))
         if v is not None
     ]
-    corner = {
-        "xref": "paper",
-        "yref": "paper",
-        "x": 1,
-        "y": 1,
-        "yanchor": "bottom",
-        "showarrow": False,
-        "font": {"color": GREY},
-    }
+    corner = {"text": ", ".join(ends), "x": 1, "font": {"color": GREY}, **_ABOVE}
     layout = {
         **figure.layout,
-        "annotations": [{"text": ", ".join(ends), **corner}] * bool(ends),
+        "annotations": [*figure.layout["annotations"], *[corner] * bool(ends)],
     }
     return Figure(figure.data, layout, height=figure.height, clock=True)
 
