@@ -84,9 +84,8 @@ class Mover:
 
     def look(self, out: Output, found: Array) -> str | None:
         """Takes the setpoints as read. If someone else has changed them, says how."""
-        overruled = self._overruled(found)
         if self.open and self._answer:
-            self._read_back(out, self.open, self._answer, found, overruled)
+            self._read_back(out, self.open, self._answer, found)
         known = self.setpoints
         if known is None:
             self.setpoints = found
@@ -106,22 +105,20 @@ class Mover:
             self.failures += 1
         return changes
 
-    def _overruled(self, found: Array) -> Mask:
+    def _overruled(self, intent: Intent, found: Array) -> Mask:
         """The open write's setpoints that show another hand.
 
         A lagging read-back or the PLC's clamp leaves a value between the old and the new one.
         """
-        if not self.open or self.setpoints is None:
+        if self.setpoints is None:
             return np.zeros(len(found), dtype=np.bool_)
-        old, new = self._spread(self.open.before), self._spread(self.open.values)
+        old, new = self._spread(intent.before), self._spread(intent.values)
         between = np.clip(found, np.minimum(old, new), np.maximum(old, new))
         overruled: Mask = ~np.isnan(new) & ~self._close(found, between)
         return overruled
 
-    def _read_back(
-        self, out: Output, intent: Intent, answer: Written, found: Array, overruled: Mask
-    ) -> None:
-        confirmed = self._holds(intent.values, found)
+    def _read_back(self, out: Output, intent: Intent, answer: Written, found: Array) -> None:
+        confirmed, overruled = self._holds(intent.values, found), self._overruled(intent, found)
         refused = {name for name, status in answer.statuses.items() if status.outcome == "refused"}
         awaited = {name: value for name, value in intent.values.items() if name not in refused}
         decided = overruled.any() or self._holds(awaited, found)

@@ -84,7 +84,6 @@ class Refitter:
     def __init__(self, problem: Problem, influential: Mask) -> None:
         self._problem, self._influential = problem, influential
         self._nominal = problem.model.p_nominal[influential]
-        self.possible = bool(problem.modelled.all() and self._nominal.any() and problem.survey)
         # Every row of the memory is needed again at each cycle.
         self._remembered = lru_cache(maxsize=256)(
             lambda place, shift, logs: self._model(
@@ -92,6 +91,10 @@ class Refitter:
             )
         )
         self._last: tuple[object, Gaps] | None = None
+
+    @property
+    def possible(self) -> bool:
+        return bool(self._problem.modelled.all() and self._nominal.any() and self._problem.survey)
 
     def gaps(self, refit: Refit, memory: Memory) -> Refitted:
         """Raises SolveError if the refitted model fails at a remembered point."""

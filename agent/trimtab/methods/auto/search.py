@@ -42,9 +42,8 @@ def shift(caution: Array, sigma: Array) -> tuple[Array, Array]:
     plain = caution * sigma
     rounded = (np.abs(plain) ** _SHARP + GRAZE**_SHARP) ** (1 / _SHARP)  # a smooth maximum
     wary = caution > 0
-    return np.where(wary, rounded - GRAZE, plain), caution * np.where(wary, plain / rounded, 1) ** (
-        _SHARP - 1
-    )
+    slope = caution * np.where(wary, plain / rounded, 1) ** (_SHARP - 1)
+    return np.where(wary, rounded - GRAZE, plain), slope
 
 
 class Search:
