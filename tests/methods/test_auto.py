@@ -48,7 +48,7 @@ def test_it_explains_itself_and_its_shadow_prices_are_the_plants(case, within):
     achieved = run.true(run.path[0])[0] - run.true(run.path[1])[0]
     assert abs(first.expected_gain - achieved) < 3 * first.gain_uncertainty + 1e-6
     prices = best_optimum(run.truth, run.true_p).prices(run.truth)
-    assert last.active == pytest.approx(prices, abs=within * max(prices.values()))
+    assert last.active == pytest.approx(prices, rel=within)
     assert {"improving", "holding"} <= {proposal.kind for proposal in run.proposals}
 
 
