@@ -7,6 +7,8 @@ follows the monotonic clock, so it never runs backwards; in a sped-up run it run
 from dataclasses import dataclass
 from typing import Literal
 
+from pydantic import Field
+
 from trimtab.arrays import Array, Stored
 
 Values = dict[str, float]
@@ -106,6 +108,20 @@ class Checkpoint(Stored):
 Record = Sample | Verdict | Decision | Intent | Outcome | Notice | Checkpoint
 
 
+class Alarm(Stored):
+    """A standing alarm. Its text says what is wrong, what the agent does and what to do about it.
+
+    ``key`` stays the same while it stands. To acknowledge one that ``confirms`` tells the agent to
+    believe the readings that it doubts.
+    """
+
+    key: str
+    text: str
+    since: float
+    acknowledged: bool = False
+    confirms: bool = False
+
+
 class Status(Stored):
     """The present state of the agent."""
 
@@ -124,6 +140,12 @@ class Status(Stored):
     """The number of the decision that an operator could apply now."""
     inputs: Values
     measurements: Values
+    standing: tuple[Alarm, ...] = ()
+    """The ``alarms`` in full, oldest first."""
+    in_control: bool = False
+    """Whether the agent may move the plant: the loop is closed, and nothing holds it up."""
+    recommended: Values = Field(default_factory=dict)
+    """The setpoints of the ``recommendation``, if there is one."""
 
 
 class Signal(Stored):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from trimtab.loop.events import Output
-from trimtab.records import Level
+from trimtab.records import Alarm, Level
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Condition:
 class Conditions:
     def __init__(self) -> None:
         self._topics: dict[str, Mapping[str, Condition]] = {}
+        self._since: dict[str, float] = {}
         self.suspension: Condition | None = None
         """The oldest condition that stands in the way of any decision."""
 
@@ -28,6 +29,8 @@ class Conditions:
         if now == before:
             return
         for key, condition in now.items():
+            if key not in before:
+                self._since[f"{topic}:{key}"] = out.time
             if before.get(key) != condition:
                 out.notice(condition.level, topic, condition.text)
         for key in [key for key in before if key not in now]:
@@ -51,6 +54,15 @@ class Conditions:
     @property
     def alarms(self) -> tuple[str, ...]:
         return tuple(c.text for c in self._standing() if c.level == "alarm")
+
+    @property
+    def standing(self) -> tuple[Alarm, ...]:
+        return tuple(
+            Alarm(key=f"{topic}:{key}", text=c.text, since=self._since[f"{topic}:{key}"])
+            for topic, now in self._topics.items()
+            for key, c in now.items()
+            if c.level == "alarm"
+        )
 
     def _standing(self) -> list[Condition]:
         return [condition for now in self._topics.values() for condition in now.values()]

@@ -59,11 +59,16 @@ class Recording:
 
 @dataclass(frozen=True)
 class Command:
-    """What an operator asks for. To ``apply`` names the decision that was on show."""
+    """What an operator asks for.
 
-    action: Literal["pause", "resume", "apply"]
+    To ``apply`` names the decision that was on show. To ``acknowledge`` names an alarm by its key,
+    or none for all. To ``confirm`` has the agent believe whatever readings it doubts.
+    """
+
+    action: Literal["pause", "resume", "apply", "acknowledge", "confirm"]
     decision: int | None = None
     origin: str = "the page"
+    alarm: str | None = None
 
 
 @dataclass(frozen=True)

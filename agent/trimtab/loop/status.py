@@ -53,6 +53,11 @@ def status_of(loop: Loop, time: float) -> Status:
         good_data=setpoints is not None
         and not (loop.conditions.get("data") or loop.handshake.stopped),
         alarms=loop.conditions.alarms,
+        standing=loop.conditions.standing,
+        in_control=loop.project.settings.mode == "closed_loop"
+        and loop.connected
+        and not (loop.conditions.suspension or loop.stopping),
+        recommended=named(problem.inputs, loop.advice.inputs) if loop.advice else {},
         cycle=loop.learning.saved.cycle,
         next_move=loop.schedule.next_move(time),
         recommendation=loop.advice.number if loop.advice else None,

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 from trimtab.settings.design import Design
 from trimtab.settings.fields import (
     FORMAT,
+    Count,
     Duration,
     FilePath,
     Format,
@@ -33,6 +34,8 @@ class Constraint(Section):
     name: str = ""
     backoff: NonNegative = 0.0
     """How far to stay inside the limit, in the units of the expression."""
+    priority: Count | None = None
+    """If not all limits can hold, 1 is kept first. One without a priority comes last."""
 
 
 class Choice(Section):
@@ -90,6 +93,8 @@ class AgentFile(Section):
     objective_unit: str = ""
     """For display. The default is the unit of the objective's name, if it is just a name."""
     constraints: tuple[Annotated[Constraint, shorthand("expression", Constraint, str)], ...] = ()
+    running: tuple[str, ...] = ()
+    """Comparisons such as feed >= 2. While one is false, nothing is learned or written."""
     opcua: Opcua
     mode: Literal["advisory", "closed_loop"] = "advisory"
     """An advisory agent only recommends."""
@@ -131,7 +136,7 @@ class AgentFile(Section):
             found.append(Channel("setpoint", name, setpoint.readback or setpoint, path))
         for name, live in self.live_parameters.items():
             found.append(Channel("parameter", name, live, ("parameters", name)))
-        roles: tuple[Role, ...] = ("operator_min", "operator_max")
+        roles: tuple[Role, ...] = ("operator_min", "operator_max", "in_service")
         for name, setpoint in self.setpoints.items():
             for role in roles:
                 if limit := getattr(setpoint, role):

@@ -58,6 +58,8 @@ class Schedule(Section):
     """The time zone of "cron", such as Europe/Oslo. The default is the computer's."""
     grace: Duration = 60.0
     """How long after its "cron" time a move may still start."""
+    recover_any_time: bool = False
+    """Whether a move back within a limit may be made outside "every" and "cron"."""
     deadline: Duration = 60.0
     """How long a solve may take, on the wall clock, before the agent gives it up and holds."""
 

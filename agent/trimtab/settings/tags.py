@@ -44,6 +44,8 @@ class Setpoint(Tag, Range):
     """How far the read-back may differ from what was written. The default is the rounding."""
     operator_min: ShortTag | None = None
     operator_max: ShortTag | None = None
+    in_service: ShortTag | None = None
+    """False while the loop is in manual: the agent then leaves it, and uses the others."""
     ramp: Duration | None = None
     """Spread each move over this time."""
     safe: Number | None = None
@@ -58,6 +60,8 @@ class Measurement(Tag, Range):
     unit: str = ""
     modelled: bool = True
     """False for a measurement that the model says nothing about."""
+    optional: bool = False
+    """If it fails, the agent goes on without it."""
     frozen_after: Duration | None = None
     """How long a noisy signal may stay exactly constant. Lengthen it for a coarse sensor."""
     stale_after: Duration | None = None
@@ -83,7 +87,10 @@ class Handshake(Section):
     """How long the plant's heartbeat may stand still. The default is three of its beats."""
 
 
-Role = Literal["measurement", "setpoint", "parameter", "operator_min", "operator_max", "handshake"]
+Role = Literal[
+    "measurement", "setpoint", "parameter", "operator_min", "operator_max", "in_service",
+    "handshake",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
