@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.plants import generated, invented
 from benchmarks.plants.case import published, with_parameters
-from trimtab.registry import METHODS
+from trimtab.methods.registry import METHODS
 
 NAMES = [name for name in METHODS if name != "none"]
 # What an engineer would fit. The invented and random plants offer no such choice.

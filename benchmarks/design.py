@@ -6,8 +6,8 @@ import numpy as np
 
 from tests.design.cases import CASE_I, CASE_II
 from trimtab import linear
+from trimtab.design.invariant_search import find_invariants
 from trimtab.design.regions import RegionMap
-from trimtab.invariant_search import find_invariants
 
 if __name__ == "__main__":
     for name, case in (("I", CASE_I), ("II", CASE_II)):

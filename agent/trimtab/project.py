@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from trimtab.control.base import ControlLaw, ControlOptions
+from trimtab.control.registry import CONTROL_LAWS, law_type
 from trimtab.errors import Finding, InputError, SolveError, suggest
 from trimtab.methods.base import Method, MethodOptions, OptionError
+from trimtab.methods.registry import METHODS, method_type
 from trimtab.model.agent_checks import check_agent
 from trimtab.model.checks import check_model
 from trimtab.model.limits import limits_of
 from trimtab.model.problem import Problem
 from trimtab.model.symbolic import Model
-from trimtab.registry import CONTROL_LAWS, METHODS, law_type, method_type
 from trimtab.settings.agent import AgentFile, FixedParameter
 from trimtab.settings.document import Document, Source
 from trimtab.settings.model import Input, ModelFile

@@ -5,7 +5,7 @@ import pytest
 
 from tests.projects import CONFIG, ROOT, node, trimtab, write_files
 from trimtab.cli.app import COMMANDS
-from trimtab.file_schema import schema_text
+from trimtab.cli.file_schema import schema_text
 from trimtab.settings.yaml_tree import YamlTree
 
 

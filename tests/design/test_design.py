@@ -7,11 +7,11 @@ from benchmarks.plants.case import bundled, static
 from tests.design.cases import CASE_I, CASE_II, disturbed
 from tests.projects import CONFIG, trimtab
 from trimtab.design.elimination import invariants
+from trimtab.design.invariant_search import find_invariants
 from trimtab.design.invariants import task_of
 from trimtab.design.polynomials import NoInvariant
 from trimtab.design.regions import RegionMap
 from trimtab.design.summary import describe_region
-from trimtab.invariant_search import find_invariants
 from trimtab.model.compiled import CASADI
 from trimtab.model.expressions import names_in, parse_expression
 from trimtab.model.optimum import best_optimum

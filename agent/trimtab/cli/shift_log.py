@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Self
 
-from trimtab.narration import Narrator
+from trimtab.journal.narration import Narrator
 from trimtab.records import Decision, Level, Notice, Record, Run
 
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array
 from trimtab.control.selectors import Aim
+from trimtab.design.invariant_search import find_invariants
 from trimtab.design.kkt import Kkt
 from trimtab.design.local import Local
 from trimtab.design.regions import RegionMap
-from trimtab.invariant_search import find_invariants
 from trimtab.methods.base import OptionError
 from trimtab.model.compiled import CASADI, Compiled, column
 from trimtab.model.expressions import parse_expression

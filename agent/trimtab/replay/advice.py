@@ -10,11 +10,11 @@ import numpy as np
 from trimtab.errors import Finding, InputError
 from trimtab.optimizer import Optimizer, Recommendation
 from trimtab.project import load_project
-from trimtab.replay.hints import Progress
-from trimtab.replay.recording import Column, Recording
-from trimtab.replay.signals import Signal, choose, matching, no_column, signal_of
 from trimtab.replay.survey import Period, Survey
 from trimtab.settings.tags import LiveParameter, Measurement, Setpoint
+from trimtab.table.hints import Progress
+from trimtab.table.recording import Column, Recording
+from trimtab.table.signals import Signal, choose, matching, no_column, signal_of
 
 
 @dataclass(frozen=True)

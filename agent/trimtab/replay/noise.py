@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from trimtab.replay.signals import Signal
 from trimtab.steady.fit import fit_windows
 from trimtab.steady.window import LEAST_SAMPLES
+from trimtab.table.signals import Signal
 
 _STRETCH = 120
 _STRETCHES = 400

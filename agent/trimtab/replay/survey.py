@@ -8,13 +8,13 @@ import numpy as np
 from trimtab.arrays import Array, Mask, as_array
 from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError
-from trimtab.replay.hints import Progress
 from trimtab.replay.noise import Noise, noise_of, suggested_window
-from trimtab.replay.recording import Recording
-from trimtab.replay.signals import Signal
 from trimtab.replay.verdicts import Places, Trace, moments_to_test, trace
 from trimtab.settings.steady import AnyDetector, DefaultDetector
 from trimtab.steady.window import LEAST_SAMPLES, WindowTest
+from trimtab.table.hints import Progress
+from trimtab.table.recording import Recording
+from trimtab.table.signals import Signal
 
 _LEVEL_ERRORS = 8.0
 """Chance does not put two means of one level this many standard errors apart."""

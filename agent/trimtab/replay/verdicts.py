@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from trimtab.arrays import Array, Mask, as_array
 from trimtab.replay.noise import Noise
-from trimtab.replay.signals import Signal
 from trimtab.steady.window import (
     MEMORY_WINDOWS,
     TESTS_PER_WINDOW,
@@ -16,6 +15,7 @@ from trimtab.steady.window import (
     least_count,
     longest_gap,
 )
+from trimtab.table.signals import Signal
 
 Places = NDArray[np.intp]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.journal.history import History
-from trimtab.narration import Narrator
+from trimtab.journal.narration import Narrator
 from trimtab.records import Decision, Notice, Outcome, Run, Signal
 from trimtab.web.blocks import (
     BLUE,

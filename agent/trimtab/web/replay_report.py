@@ -8,8 +8,8 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.replay import summary
-from trimtab.replay.signals import Signal
 from trimtab.replay.survey import Survey
+from trimtab.table.signals import Signal
 from trimtab.web.blocks import (
     AMBER,
     BLUE,

@@ -25,9 +25,9 @@ from starlette.types import Message, Receive, Scope, Send
 from trimtab.durations import parse_duration
 from trimtab.errors import TrimtabError
 from trimtab.journal.history import History
+from trimtab.journal.narration import Narrator
 from trimtab.journal.reader import JournalReader
 from trimtab.loop.events import Command
-from trimtab.narration import Narrator
 from trimtab.records import Decision
 from trimtab.service.handle import Handle
 from trimtab.web import history_blocks

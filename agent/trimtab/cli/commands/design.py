@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from trimtab.cli.output import AgentPath, JsonFlag, print_blocks, print_json
+from trimtab.design.invariant_search import find_invariants
 from trimtab.design.regions import RegionMap
 from trimtab.design.summary import describe_region
 from trimtab.errors import InputError
-from trimtab.invariant_search import find_invariants
 from trimtab.project import load_project
 from trimtab.web.design_report import region_blocks, region_map
 from trimtab.web.document import write_page

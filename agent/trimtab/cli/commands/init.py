@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from trimtab.cli import examples
+from trimtab.cli.file_schema import schema_text
 from trimtab.cli.output import console
 from trimtab.errors import Finding, InputError
-from trimtab.file_schema import schema_text
 
 _MODEL_LINE = re.compile(r"^(model:\s*)(\S+)", re.MULTILINE)
 

@@ -11,8 +11,8 @@ import typer
 from trimtab.cli.output import AgentPath, JsonFlag, console, errors, print_json, progress, table
 from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError
+from trimtab.journal.narration import Narrator
 from trimtab.loop.description import describe_run
-from trimtab.narration import Narrator
 from trimtab.project import Project, load_plant
 from trimtab.records import Notice
 from trimtab.settings.plant import PlantFile

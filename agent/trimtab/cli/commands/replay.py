@@ -9,10 +9,10 @@ from trimtab.cli.output import JsonFlag, console, errors, print_json, progress, 
 from trimtab.durations import parse_duration
 from trimtab.errors import Finding, InputError
 from trimtab.replay import summary
-from trimtab.replay.hints import DateOrder, DecimalMark, Hints, Progress, TimeUnit
-from trimtab.replay.recording import read_recording
-from trimtab.replay.signals import choose
 from trimtab.replay.survey import Survey, survey
+from trimtab.table.hints import DateOrder, DecimalMark, Hints, Progress, TimeUnit
+from trimtab.table.recording import read_recording
+from trimtab.table.signals import choose
 
 if TYPE_CHECKING:
     from trimtab.replay.advice import Advice, Adviser

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from trimtab.file_schema import schema_text
+from trimtab.cli.file_schema import schema_text
 
 
 class FileKind(StrEnum):

@@ -11,7 +11,7 @@ from trimtab.cli.journals import JournalFlag, Source, open_journal
 from trimtab.cli.output import JsonFlag, console, print_json
 from trimtab.durations import format_duration
 from trimtab.journal.history import History
-from trimtab.narration import Narrator
+from trimtab.journal.narration import Narrator
 from trimtab.records import Decision
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.durations import SECONDS
-from trimtab.replay.hints import Hints, TimeUnit, Unreadable
-from trimtab.replay.stamps import DAY, Stamps
-from trimtab.replay.zones import named_zone, true_times, zone_by_jumps
+from trimtab.table.hints import Hints, TimeUnit, Unreadable
+from trimtab.table.stamps import DAY, Stamps
+from trimtab.table.zones import named_zone, true_times, zone_by_jumps
 
 _SERIAL_1970 = 25569.0
 _SERIALS = (20_000, 80_000)

@@ -9,11 +9,9 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 
-from trimtab.replay.hints import Hints, Progress, Unreadable
 from trimtab.settings.text import decode, marked_encoding
-
-Row = tuple[int, list[str]]
-"""A line number and the cells. Empty rows are left out."""
+from trimtab.table.hints import Hints, Progress, Unreadable
+from trimtab.table.row import Row
 
 _HEAD_LINES = 400
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -35,7 +33,7 @@ def read_rows(
     """Goes by what the file holds, not by its name."""
     head = file.peek(1024)[:1024]
     if head.startswith(b"PK\x03\x04"):
-        from trimtab.replay.workbook import workbook_rows
+        from trimtab.table.workbook import workbook_rows
 
         return Rows(workbook_rows(file, hints.sheet, notes, progress), "")
     if head.startswith(b"\xd0\xcf\x11\xe0"):

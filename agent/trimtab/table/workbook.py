@@ -9,8 +9,8 @@ from typing import IO, Any
 import openpyxl
 
 from trimtab.errors import suggest
-from trimtab.replay.hints import Progress, Unreadable
-from trimtab.replay.rows import Row
+from trimtab.table.hints import Progress, Unreadable
+from trimtab.table.row import Row
 
 _GLANCE_ROWS = 200
 _LAST_ROW = 1_048_576

@@ -7,7 +7,7 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array
 from trimtab.errors import closest
-from trimtab.replay.hints import Unreadable
+from trimtab.table.hints import Unreadable
 
 _HOUR = 3600.0
 _SLOT = 1800.0

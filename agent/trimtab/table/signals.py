@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from trimtab.arrays import Array
 from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError, suggest
-from trimtab.replay.headings import key
-from trimtab.replay.recording import Column, Recording
+from trimtab.table.headings import key
+from trimtab.table.recording import Column, Recording
 
 _OVERLAP = 5
 """Fewer samples than this out of place are stragglers, and not a second pass of the clock."""

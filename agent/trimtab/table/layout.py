@@ -10,11 +10,11 @@ from typing import Literal
 import numpy as np
 
 from trimtab.errors import suggest
-from trimtab.replay.headings import Heading, find_headings, heading, key
-from trimtab.replay.hints import Hints, Unreadable
-from trimtab.replay.numbers import figure
-from trimtab.replay.rows import Row
-from trimtab.replay.stamps import stamp
+from trimtab.table.headings import Heading, find_headings, heading, key
+from trimtab.table.hints import Hints, Unreadable
+from trimtab.table.numbers import figure
+from trimtab.table.row import Row
+from trimtab.table.stamps import stamp
 
 Kind = Literal["stamp", "number", "text", "empty"]
 

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from trimtab.arrays import Array, as_array
-from trimtab.replay.hints import DateOrder, Unreadable
+from trimtab.table.hints import DateOrder, Unreadable
 
 DAY = 86400.0
 _CLOCK = re.compile(r"(?<![\d+])(\d{1,5}):(\d\d)(?::(\d\d))?(?:[.,:](\d{1,9}))?")

@@ -11,13 +11,14 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask, as_array
 from trimtab.errors import Finding, InputError
-from trimtab.replay.headings import Heading, heading, tidy
-from trimtab.replay.hints import DecimalMark, Hints, Progress, Unreadable
-from trimtab.replay.layout import Layout, find_layout, too_wide
-from trimtab.replay.numbers import NumberStyle, marks_in, number_style
-from trimtab.replay.rows import Row, read_rows
-from trimtab.replay.stamps import Stamps
-from trimtab.replay.timeline import Timeline, from_numbers, from_stamps
+from trimtab.table.headings import Heading, heading, tidy
+from trimtab.table.hints import DecimalMark, Hints, Progress, Unreadable
+from trimtab.table.layout import Layout, find_layout, too_wide
+from trimtab.table.numbers import NumberStyle, marks_in, number_style
+from trimtab.table.row import Row
+from trimtab.table.rows import read_rows
+from trimtab.table.stamps import Stamps
+from trimtab.table.timeline import Timeline, from_numbers, from_stamps
 
 _HEAD_ROWS = 1000
 _CHUNK_CELLS = 20_000

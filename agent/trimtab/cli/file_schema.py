@@ -5,7 +5,8 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from trimtab.registry import CONTROL_LAWS, METHODS, law_type, method_type
+from trimtab.control.registry import CONTROL_LAWS, law_type
+from trimtab.methods.registry import METHODS, method_type
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.model import ModelFile
 from trimtab.settings.plant import PlantFile
@@ -34,7 +35,10 @@ def schema_text(kind: str) -> str:
     if kind == "agent":
         blocks["method"] = {name: method_type(name).options_type for name in METHODS}
         blocks["control"] = {name: law_type(name).options_type for name in CONTROL_LAWS}
-    classes = [_FILES[kind], *(options for block in blocks.values() for options in block.values())]
+    classes: list[Any] = [
+        _FILES[kind],
+        *(options for block in blocks.values() for options in block.values()),
+    ]
     references, shared = models_json_schema([(cls, "validation") for cls in dict.fromkeys(classes)])
     root = shared["$defs"].pop(_FILES[kind].__name__)
     for key, block in blocks.items():

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from trimtab.replay.hints import TimeUnit
+from trimtab.table.hints import TimeUnit
 
 _TIME = re.compile(
     r"\b(t|ts|dt|(date|local|utc|sample|event)?(time|date)(stamp)?|elapsed|epoch|clock"

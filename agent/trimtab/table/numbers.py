@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from trimtab.arrays import Array, as_array
-from trimtab.replay.hints import DecimalMark, Unreadable
+from trimtab.table.hints import DecimalMark, Unreadable
 
 _CELL = re.compile(
     r"(?P<sign>[-+(]?) ?[$€£¥]? ?(?P<inner>-?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
