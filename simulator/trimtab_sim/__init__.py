@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from trimtab_sim.plant import Plant
-    from trimtab_sim.rehearsal import Point, Rehearsal, Run, rehearse
+    from trimtab_sim.rehearsal import rehearse
+    from trimtab_sim.results import Alarm, LimitScore, Move, Point, Rehearsal, Run, Scores
 
-__all__ = ["Plant", "Point", "Rehearsal", "Run", "rehearse"]
+__all__ = [
+    "Alarm", "LimitScore", "Move", "Plant", "Point", "Rehearsal", "Run", "Scores", "rehearse",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
     """Imports on first use, so that the server starts without the agent's loop."""
     if name in __all__:
-        return getattr(
-            import_module(f"trimtab_sim.{'plant' if name == 'Plant' else 'rehearsal'}"), name
-        )
+        module = {"Plant": "plant", "rehearse": "rehearsal"}.get(name, "results")
+        return getattr(import_module(f"trimtab_sim.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -77,7 +77,7 @@ class Bench:
         settings = project.settings
         cycle = max(settings.steady_state.window, settings.schedule.every or 0.0)
         self._period = cycle if instant else settings.schedule.sample
-        self._steps, self.time = 0, 0.0
+        self._steps, self._confirmations, self.time = 0, 0, 0.0
         self.start_agent(Memory())
 
     def start_agent(self, memory: Memory) -> None:
@@ -94,6 +94,14 @@ class Bench:
             self._session = self.plc.interruptions
             self.handle(events.Connected(self.time, self.wiring.encodings))
         self.look(glance=False)
+        if self._confirmations < self.plc.confirmations:
+            self._confirmations = self.plc.confirmations
+            self.command(events.Command("confirm", origin="the plant file"))
+
+    def command(self, command: events.Command) -> events.Reply | None:
+        """Plays a person at the page."""
+        self.look()
+        return self.handle(events.Commanded(self.time, command)).reply
 
     def run_until(self, time: float) -> None:
         while self._steps * self._period <= time + 1e-9 * math.fabs(time):

@@ -29,7 +29,19 @@ class ActiveFault:
     tags: tuple[str, ...]
     held: Mapping[str, float]
 
-    def distort(self, sample: Sample) -> None:
+    def offset(self, time: float) -> float:
+        """What a spike, a bias or a drift adds at ``time``."""
+        event = self.event
+        grown = (time - self.start) / event.over if event.fault == "drift" and event.over else 1.0
+        return (event.value or 0.0) * min(grown, 1.0)
+
+    def clamp(self, value: float) -> float:
+        low, high = self.event.min, self.event.max
+        return min(
+            max(value, -math.inf if low is None else low), math.inf if high is None else high
+        )
+
+    def distort(self, sample: Sample, time: float) -> None:
         kind = self.event.fault
         for name in self.tags:
             if kind in ("bad", "uncertain"):
@@ -38,8 +50,8 @@ class ActiveFault:
                 sample.values[name] = math.nan
             elif kind == "out_of_range":
                 sample.values[name] = self.event.value or 0.0
-            elif kind == "spike":
-                sample.values[name] += self.event.value or 0.0
+            elif kind in ("spike", "bias", "drift"):
+                sample.values[name] += self.offset(time)
             elif kind in ("frozen", "stale", "plc_stop", "heartbeat_stop"):
                 sample.values[name] = self.held[name]
                 if kind == "stale":
@@ -67,10 +79,12 @@ def struck_tags(event: Event, spec: PlantFile) -> tuple[str, ...]:
 def describe(event: Event) -> str:
     """The event as a line of a shift log."""
     parts = [f"{name} goes to {value:g}" for name, value in event.set.items()]
-    if event.over:
+    if event.over and event.set:
         parts[-1] += f" over {format_duration(event.over)}"
     parts += [f"{name} starts to wander" for name in event.wander]
     parts += [f"an operator sets {name} to {value:g}" for name, value in event.operator.items()]
+    if event.confirm:
+        parts.append("a person confirms the readings")
     if event.fault:
         where = f" on {', '.join(event.tags)}" if event.tags else ""
         lasting = f" for {format_duration(event.duration)}" if event.duration else ""

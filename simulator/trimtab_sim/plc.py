@@ -46,6 +46,8 @@ class Plc:
         """How often the namespace has moved."""
         self.interruptions = 0
         """How often every connection was dropped."""
+        self.confirmations = 0
+        """How often a person has confirmed the readings."""
         served = spec.server.tags
         self._encodings = {
             name: encoding_of(spec.server.type_of(name), tag.scale, tag.offset)
@@ -55,6 +57,7 @@ class Plc:
         self._coded = {n: e for n, e in self._encodings.items() if n in served}
         self._writable = {n for n in spec.settable_tags if not served.get(n, _PLAIN).read_only}
         self._followers = {name: tag.follows for name, tag in served.items() if tag.follows}
+        self._modes = {name: tag.in_service for name, tag in served.items() if tag.in_service}
         self._memory = {"enable": 1.0, "agent_heartbeat": 0.0, **process.inputs}
         self._memory |= {name: tag.value for name, tag in served.items() if tag.value is not None}
         self._beat_modulus = int(min(self._encodings["plant_heartbeat"].raw_max, 2**24 - 1)) + 1
@@ -81,6 +84,17 @@ class Plc:
 
     def suffers(self, *kinds: Fault) -> bool:
         return any(fault.event.fault in kinds for fault in self._faults)
+
+    def in_service(self, name: str) -> bool:
+        """Whether that input's loop is out of manual."""
+        return not self._striking(name, "manual")
+
+    def setpoint(self, name: str) -> float:
+        """What an input's tag holds, which a loop in manual or a stopped PLC does not pass on."""
+        return self._memory[name]
+
+    def _striking(self, name: str, *kinds: Fault) -> list[ActiveFault]:
+        return [f for f in self._faults if f.event.fault in kinds and name in f.tags]
 
     def encoding(self, name: str) -> Encoding:
         return self._encodings[name]
@@ -173,8 +187,11 @@ class Plc:
             self.advance(self.time)
 
     def _store(self, name: str, value: float) -> None:
+        for fault in self._striking(name, "clamp"):
+            encoding = self._encodings[name]
+            value = encoding.from_raw(encoding.to_raw(fault.clamp(value)))
         self._memory[name] = value
-        if name in self.spec.inputs and not self.suffers("plc_stop"):
+        if name in self.spec.inputs and self.in_service(name) and not self.suffers("plc_stop"):
             self.process.set_input(name, value)
 
     def _values(self) -> dict[str, float]:
@@ -185,6 +202,15 @@ class Plc:
         values["plant_heartbeat"] = beats % self._beat_modulus
         for name, source in self._followers.items():
             values[name] = measured.get(source, self.process.inputs[source])
+        for name, source in self._modes.items():
+            values[name] = float(self.in_service(source))
+        return values
+
+    def _held(self, event: Event) -> dict[str, float]:
+        """The tags as a fault finds them. A sensor that is off freezes at what it showed."""
+        values = self._values()
+        for name in values if event.fault != "write_reverted" else ():
+            values[name] += sum(f.offset(self.time) for f in self._striking(name, "bias", "drift"))
         return values
 
     def _distort(
@@ -192,7 +218,7 @@ class Plc:
     ) -> dict[int, str]:
         sample = Sample(values)
         for fault in list(self._faults):
-            fault.distort(sample)
+            fault.distort(sample, self.time)
             once = fault.event.fault == "spike" and fault.event.duration is None
             if once and not set(fault.tags).isdisjoint(names):
                 self._end(fault)
@@ -214,14 +240,17 @@ class Plc:
         for name, value in event.operator.items():
             encoding = self._encodings[name]
             self._store(name, encoding.from_raw(encoding.to_raw(value)))
+        self.confirmations += event.confirm
         if event.fault in ("offline", "restart", "namespace_shift"):
             self.interruptions += 1
         if event.fault == "namespace_shift":
             self.downloads += 1
             self._cut_at = self.time
         elif event.fault:
-            fault = ActiveFault(event, self.time, struck_tags(event, self.spec), self._values())
+            fault = ActiveFault(event, self.time, struck_tags(event, self.spec), self._held(event))
             self._faults.append(fault)
+            if event.fault == "clamp":
+                self._pass_on_setpoints()
             if event.duration:
                 self._schedule(self.time + event.duration, partial(self._end, fault))
 
@@ -232,9 +261,12 @@ class Plc:
         self.on_event(self.time, f"fault {fault.event.fault} is over")
         if fault.event.fault == "restart":
             self._booted, self._memory["agent_heartbeat"] = self.time, 0.0
-        if fault.event.fault == "plc_stop":
-            for name in self.spec.inputs:
-                self._store(name, self._memory[name])
+        if fault.event.fault in ("plc_stop", "manual"):
+            self._pass_on_setpoints()
+
+    def _pass_on_setpoints(self) -> None:
+        for name in self.spec.inputs:
+            self._store(name, self._memory[name])
 
     def _fall_back(self) -> None:
         self._watchdog_due = math.inf

@@ -1,6 +1,7 @@
 """The simulated process: true states, timed events and noisy sensors."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Process:
 
     def __init__(self, spec: PlantFile, seed: int, instant: bool = False) -> None:
         self.spec, self.time = spec, 0.0
+        self.on_move: Callable[[], None] = lambda: None
+        """Called after an input has changed."""
         model = self._model = Model(spec)
         self._steady = SteadyStates(model)
         self._timeline = Timeline(spec, seed)
@@ -54,6 +57,7 @@ class Process:
         if value != self._u[index]:
             self._u[index], self._moved = value, True
             self._ahead, self._last_step = [], math.nan
+            self.on_move()
 
     def advance(self, time: float) -> None:
         """Runs the process on to ``time``, in plant seconds."""
@@ -74,15 +78,19 @@ class Process:
             self._ahead = list(dynamics.run(self._x, self._u, self._p, drift, step, count))[::-1]
         self._x, self._last_step, self._moved = self._ahead.pop(), step, False
 
-    def truth(self) -> Array:
-        """The sensors' values without noise."""
+    def state(self) -> tuple[Array, Array, Array]:
+        """The true states, inputs and parameters, each in the file's order."""
         if self._moved and self._dynamics is None:
             self._point = self._steady.solve(self._u.copy(), self._p, self._point)
             self._x = self._point.x
         elif self._moved and self._dynamics and not self._model.differential.all():
             self._x = self._dynamics.consistent(self._x, self._u, self._p)
         self._moved = False
-        return self._sensors.nonzeros(self._x, self._u, self._p)[0]
+        return self._x, self._u.copy(), self._p
+
+    def truth(self) -> Array:
+        """The sensors' values without noise."""
+        return self._sensors.nonzeros(*self.state())[0]
 
     def measure(self) -> dict[str, float]:
         """One fresh sample of every sensor."""

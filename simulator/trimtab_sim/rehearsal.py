@@ -3,17 +3,15 @@
 import math
 import multiprocessing
 import os
-import statistics
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from trimtab.arrays import as_array
+from trimtab.durations import parse_duration
 from trimtab.errors import Finding, InputError, SolveError
 from trimtab.loop.settling import timeout_of
 from trimtab.loop.status import status_of
@@ -21,71 +19,30 @@ from trimtab.project import Project, load_plant, load_project
 from trimtab.records import Decision, Record, Sample
 from trimtab.settings.plant import PlantFile
 from trimtab_sim.bench import Bench
-from trimtab_sim.truth import Score, Truth
+from trimtab_sim.cycles import Cycle, cycle_of, score_cycles
+from trimtab_sim.observed import ObservedBench
+from trimtab_sim.results import Rehearsal, Run
+from trimtab_sim.scoring import curves, score
+from trimtab_sim.truth import Truth
 
-_FINAL_POINTS = 5
-
-
-@dataclass(frozen=True)
-class Point:
-    """One cycle: the inputs at which it was observed, and the decision that followed.
-
-    ``objective`` and ``optimum`` are the true plant's. ``loss`` is the gap between them as a share
-    of the start's, and ``over`` says whether a limit was broken. They are None if the plant
-    file lacks a variable that they need.
-    """
-
-    time: float
-    inputs: dict[str, float]
-    kind: str
-    reason: str
-    objective: float | None = None
-    optimum: float | None = None
-    loss: float | None = None
-    over: bool | None = None
+_DEFAULT_CYCLES = 25
 
 
-@dataclass(frozen=True)
-class Run:
-    """One seed. ``stalled`` says why it ended before its last cycle, if it did."""
-
-    seed: int
-    points: tuple[Point, ...]
-    duration: float
-    stalled: str | None
-    records: tuple[Record, ...]
-    """All that the journal would hold, but for the samples and the method's state."""
-
-    @property
-    def losses(self) -> list[float]:
-        return [point.loss for point in self.points if point.loss is not None]
-
-
-@dataclass(frozen=True)
-class Rehearsal:
-    """The runs of one method. The losses are medians over the seeds, or NaN without a score."""
-
-    method: str
-    runs: tuple[Run, ...]
-
-    def _median(self, figure: Callable[[list[float]], float]) -> float:
-        figures = [figure(run.losses) for run in self.runs if run.losses]
-        return statistics.median(figures) if figures else math.nan
-
-    @property
-    def summed_loss(self) -> float:
-        return self._median(sum)
-
-    @property
-    def final_loss(self) -> float:
-        """The mean over the last five cycles."""
-        return self._median(lambda losses: statistics.fmean(losses[-_FINAL_POINTS:]))
-
-    @property
-    def share_over(self) -> float:
-        """The share of all points that broke a limit."""
-        flags = [p.over for run in self.runs for p in run.points if p.over is not None]
-        return statistics.fmean(flags) if flags else math.nan
+def length_of(cycles: int | None, duration: str | float | None) -> tuple[int, float | None]:
+    """Checks what was asked for, and gives the cycles and the seconds, which go first if given."""
+    if duration is None:
+        if cycles is not None and cycles < 1:
+            raise InputError(Finding("must be at least 1", place="cycles"))
+        return cycles or _DEFAULT_CYCLES, None
+    if cycles is not None:
+        raise InputError(Finding("a rehearsal runs for a duration or for cycles; give only one"))
+    try:
+        seconds = parse_duration(duration) if isinstance(duration, str) else float(duration)
+    except ValueError as error:
+        raise InputError(Finding(str(error), place="duration")) from None
+    if not 0 < seconds < math.inf:
+        raise InputError(Finding("must be a finite time above 0", place="duration"))
+    return 0, seconds
 
 
 def _patience(project: Project, plant: PlantFile) -> Callable[[float], float]:
@@ -97,66 +54,57 @@ def _patience(project: Project, plant: PlantFile) -> Callable[[float], float]:
     return lambda last: max([last, *ends]) + wait
 
 
-def _run(project: Project, plant: PlantFile, cycles: int, instant: bool, seed: int) -> Run:
+def _run(
+    project: Project,
+    plant: PlantFile,
+    cycles: int,
+    duration: float | None,
+    instant: bool,
+    seed: int,
+) -> Run:
     records: list[Record] = []
-    seen: list[tuple[Decision, dict[str, float]]] = []
+    seen: list[Cycle] = []
 
     def keep(batch: list[Record]) -> None:
         for record in batch:
             if isinstance(record, Decision) and record.cycle is not None:
-                seen.append((record, bench.plc.process.parameters))
+                seen.append(cycle_of(record, bench))
             if not isinstance(record, Sample) and hasattr(record, "time"):
                 records.append(record)
 
-    bench = Bench(project, plant, seed, instant=instant, keep=keep)
-    give_up, stalled = _patience(project, plant), None
-    with threadpool_limits(1):
-        while len(seen) < cycles and not stalled:
-            count, deadline = len(seen), give_up(bench.time)
-            try:
-                while len(seen) == count and bench.time < deadline:
-                    bench.step()
-            except SolveError as error:
-                stalled = f"The simulation failed: {error}."
-            if len(seen) == count and not stalled:
-                stalled = status_of(bench.loop, bench.time).sentence
-        points = _points(project, plant, seen)
-    return Run(seed, points, bench.time, stalled, tuple(records))
-
-
-def _points(
-    project: Project, plant: PlantFile, seen: Sequence[tuple[Decision, dict[str, float]]]
-) -> tuple[Point, ...]:
     try:
         truth: Truth | None = Truth(project, plant)
     except InputError:
         truth = None
-    points, unit = [], None
-    if truth and project.settings.control:
+    bench = ObservedBench(project, plant, seed, truth, instant=instant, keep=keep)
+    give_up, stalled = _patience(project, plant), None
+    with threadpool_limits(1):
+        try:
+            if duration:
+                bench.finish(duration)
+            while not duration and len(seen) < cycles and not stalled:
+                count, deadline = len(seen), give_up(bench.time)
+                while len(seen) == count and bench.time < deadline:
+                    bench.step()
+                if len(seen) == count:
+                    stalled = status_of(bench.loop, bench.time).sentence
+        except SolveError as error:
+            stalled = f"The simulation failed: {error}."
         # A control law has left the start long before the first steady state.
-        start = {name: plant.inputs[name].start for name in truth.problem.inputs}
-        unit = _unit(truth, first) if (first := _score(truth, start, {})) else None
-    for decision, parameters in seen:
-        point = Point(decision.time, decision.inputs, decision.kind, decision.reason)
-        if truth and (score := _score(truth, decision.inputs, parameters)):
-            unit = unit or _unit(truth, score)
-            scored = (score.objective, score.optimum, score.gap / unit, score.over)
-            point = Point(point.time, point.inputs, point.kind, point.reason, *scored)
-        points.append(point)
-    return tuple(points)
-
-
-def _unit(truth: Truth, start: Score) -> float:
-    """A start at the optimum, or beyond a limit, has no loss to compare with."""
-    spread = float(truth.problem.scales[0])
-    return start.gap if start.gap > 1e-3 * spread else spread
-
-
-def _score(truth: Truth, inputs: dict[str, float], parameters: dict[str, float]) -> Score | None:
-    try:
-        return truth.score(as_array(list(inputs.values())), parameters)
-    except SolveError:
-        return None
+        points, unit = score_cycles(truth, seen, bench.start if project.settings.control else None)
+        return Run(
+            seed,
+            points,
+            bench.time,
+            stalled,
+            tuple(records),
+            start=bench.start,
+            moves=tuple(bench.moves),
+            alarms=tuple(bench.alarms),
+            scores=score(bench),
+            loss_unit=unit,
+            curves=curves(bench),
+        )
 
 
 def rehearse_project(
@@ -167,14 +115,15 @@ def rehearse_project(
     instant: bool,
     jobs: int = 1,
     on_run: Callable[[Run], None] = lambda run: None,
+    duration: float | None = None,
 ) -> Rehearsal:
-    """A seed's result is the same however many jobs there are."""
+    """A ``duration`` replaces ``cycles``. A seed's result is the same with any number of jobs."""
     if instant and project.settings.control:
         message = "a control law acts on the dynamics, which an instant rehearsal skips"
         raise InputError(project.source.finding(("control",), message))
     seeds, runs = list(seeds), []
     Bench(project, plant, 0, instant=instant)  # reports bad wiring once, before any job starts
-    run_seed = partial(_run, project, plant, cycles, instant)
+    run_seed = partial(_run, project, plant, cycles, duration, instant)
     jobs = min(jobs or os.cpu_count() or 1, len(seeds))
     spawn = multiprocessing.get_context("spawn")
     pool = ProcessPoolExecutor(jobs, spawn) if jobs > 1 else None
@@ -194,14 +143,19 @@ def rehearse(
     *,
     method: str | Mapping[str, Any] | None = None,
     seeds: int = 1,
-    cycles: int = 25,
+    cycles: int | None = None,
+    duration: str | float | None = None,
     instant: bool = False,
 ) -> Rehearsal:
-    """Runs an agent file on a plant file in virtual time, in closed loop whatever its mode."""
-    if seeds < 1 or cycles < 1:
-        raise InputError(Finding("seeds and cycles must be at least 1"))
-    project = load_for_rehearsal(agent, method)
-    return rehearse_project(project, load_plant(plant), range(seeds), cycles, instant)
+    """Runs an agent file on a plant file in virtual time, in closed loop whatever its mode.
+
+    It runs for 25 cycles, or for ``cycles``, or for ``duration``: seconds, or a text such as "25h".
+    """
+    if seeds < 1:
+        raise InputError(Finding("must be at least 1", place="seeds"))
+    cycles, seconds = length_of(cycles, duration)
+    project, spec = load_for_rehearsal(agent, method), load_plant(plant)
+    return rehearse_project(project, spec, range(seeds), cycles, instant, duration=seconds)
 
 
 def load_for_rehearsal(agent: str | Path, method: str | Mapping[str, Any] | None) -> Project:

@@ -6,21 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from trimtab.arrays import Array, as_array
-from trimtab.errors import Finding, InputError, SolveError
+from trimtab.errors import Finding, InputError
+from trimtab.model.compiled import CASADI, Compiled, column
 from trimtab.model.expressions import CONSTANTS, names_in, parse_expression
 from trimtab.model.limits import limits_of
 from trimtab.model.nlp import violations
-from trimtab.model.optimum import Optimum, Tracker, best_optimum, optimize
+from trimtab.model.optimum import Optimum
 from trimtab.model.problem import Problem
 from trimtab.model.symbolic import Model
 from trimtab.project import Project
 from trimtab.settings.plant import PlantFile
+from trimtab_sim.optima import Optima
 from trimtab_sim.plc import Plc
 from trimtab_sim.process import Process
 from trimtab_sim.wiring import Wiring
 
 OVER = 0.01
 """A point is over a limit that it exceeds by this share of that quantity's spread in the box."""
+ROUNDING = 1e-6
+"""An excess or a gap below this share of its spread is a solver's rounding."""
 
 
 def true_problem(project: Project, plant: PlantFile) -> Problem:
@@ -68,45 +72,73 @@ class Score:
     optimum: float
     gap: float
     over: bool
+    excess: dict[str, float]
+    """How far it is beyond each limit that it breaks, in that limit's units."""
+
+
+@dataclass(frozen=True)
+class Limited:
+    """A limit as people read it: ``quantity`` is held to a bound, which may move."""
+
+    name: str
+    quantity: str
+    unit: str
+    spread: float
 
 
 class Truth:
+    """Raises InputError if the plant lacks a variable of the objective or of a limit."""
+
     def __init__(self, project: Project, plant: PlantFile) -> None:
-        self.problem = true_problem(project, plant)
-        self._known: dict[bytes, Optimum] = {}
-        self._last: tuple[Array, Optimum] | None = None
+        problem = self.problem = true_problem(project, plant)
+        self.optima = Optima(problem)
+        model, limited, sides = problem.model, [], []
+        for limit, spread in zip(problem.limits, problem.scales[1:], strict=True):
+            pair = [limit.comparison.left, limit.comparison.right]
+            if set(names_in(pair[0].node)) <= {*problem.parameters, *CONSTANTS}:
+                pair.reverse()
+            units = (project.unit_of(side.text) or plant.unit_of(side.text) for side in pair)
+            limited.append(
+                Limited(limit.name, pair[0].text, next(filter(None, units), ""), float(spread))
+            )
+            sides += [CASADI.build(side.node, model.symbols) for side in pair]
+        self.limited = tuple(limited)
+        excesses = [limit.build(model.symbols) for limit in problem.limits]
+        self._limits = Compiled([model.x, model.u, model.p], column([*excesses, *sides]))
+        # An input of the plant that the agent does not have is a parameter of the true problem.
+        names = [*plant.inputs, *plant.parameters]
+        self._constants = {n: v for n, v in model.spec.parameters.items() if n not in names}
+        names += self._constants
+        self._order = np.array([names.index(n) for n in (*model.inputs, *model.parameters)])
+
+    def observe(self, process: Process) -> tuple[Array, Array, Array, Array]:
+        """The process as it is now, whatever its sensors say, in the true problem's terms.
+
+        Gives the inputs, the parameters, how far each limit is exceeded (zero where it holds), and
+        each limit's quantity and bound in turn.
+        """
+        x, *given = process.state()
+        known = np.concatenate([*given, list(self._constants.values())])[self._order]
+        inputs, limits = len(self.problem.inputs), len(self.limited)
+        u, p = known[:inputs], known[inputs:]
+        values = self._limits.nonzeros(x, u, p)[0]
+        return u, p, violations(values[:limits], self.problem.equality), values[limits:]
 
     def _vector(self, parameters: Mapping[str, float]) -> Array:
         pairs = zip(self.problem.parameters, self.problem.model.p_nominal, strict=True)
         return as_array([parameters.get(name, nominal) for name, nominal in pairs])
 
     def optimum(self, parameters: Mapping[str, float]) -> Optimum:
-        problem, p = self.problem, self._vector(parameters)
-        if p.tobytes() not in self._known:
-            found = self._follow(p) or best_optimum(problem, p)
-            self._known[p.tobytes()], self._last = found, (p, found)
-        return self._known[p.tobytes()]
-
-    def _follow(self, p: Array) -> Optimum | None:
-        """A drifting parameter moves the optimum a little, and one local solve keeps up with it."""
-        problem = self.problem
-        if self._last is None or not np.allclose(p, self._last[0], rtol=0.03, atol=0):
-            return None
-        try:
-            found = optimize(
-                problem, Tracker(problem, p), self._last[1].u, problem.lower, problem.upper
-            )
-        except SolveError:
-            return None
-        return found if found.feasible else None
+        return self.optima.at(self._vector(parameters))
 
     def score(self, inputs: Array, parameters: Mapping[str, float]) -> Score:
         problem, best = self.problem, self.optimum(parameters).q[0]
         q = problem.predict(inputs, self._vector(parameters)).q
-        over = np.any(violations(q[1:], problem.equality) > OVER * problem.scales[1:])
+        excesses = list(zip(self.limited, violations(q[1:], problem.equality), strict=True))
         return Score(
             float(problem.sign * q[0]),
             float(problem.sign * best),
             max(float(q[0] - best), 0.0),
-            bool(over),
+            any(excess > OVER * limit.spread for limit, excess in excesses),
+            {x.name: float(excess) for x, excess in excesses if excess > ROUNDING * x.spread},
         )

@@ -22,16 +22,29 @@ class Wiring:
     def __init__(self, project: Project, plc: Plc) -> None:
         self._plc, self._source, settings = plc, project.source, project.settings
         self._findings: list[Finding] = []
-        found = [self._find(c.tag, c.name, c.path, c.role) for c in settings.channels]
+        # An operator's limit that the plant does not serve narrows nothing, and an in_service tag
+        # that it does not serve shows whether the loop is in manual.
+        unserved = {
+            k: channel
+            for k, channel in enumerate(settings.channels)
+            if channel.role in ("operator_min", "operator_max", "in_service")
+            and not plc.find(channel.tag.node, channel.tag.index)
+        }
+        self._fixed = {
+            k: getattr(project.model.inputs[channel.name], channel.role[-3:])
+            for k, channel in unserved.items()
+            if channel.role != "in_service"
+        }
+        self._modes = {k: c.name for k, c in unserved.items() if c.role == "in_service"}
+        found = [
+            self._find(settings.setpoints[c.name], c.name, c.path[:2], "setpoint")
+            if k in unserved
+            else self._find(c.tag, c.name, c.path, c.role)
+            for k, c in enumerate(settings.channels)
+        ]
         self._names = [name for name, _ in found]
         self._scale = as_array([tag.scale for _, tag in found])
         self._offset = as_array([tag.offset for _, tag in found])
-        # An operator's limit that the plant does not serve narrows nothing.
-        self._fixed = {
-            k: getattr(project.model.inputs[channel.name], channel.role[-3:])
-            for k, channel in enumerate(settings.channels)
-            if channel.role.startswith("operator_") and self._names[k] == channel.name
-        }
         self._targets = {
             name: self._find(tag, name, ("setpoints", name), "setpoint")
             for name, tag in settings.setpoints.items()
@@ -75,6 +88,8 @@ class Wiring:
         values = raw.values * self._scale + self._offset
         for k, limit in self._fixed.items():
             values[k] = limit
+        for k, name in self._modes.items():
+            values[k] = self._plc.in_service(self.plant_names[name])
         return Readings(values, raw.faults, raw.stamps)
 
     def write(self, values: Mapping[str, float]) -> dict[str, WriteStatus]:

@@ -22,7 +22,10 @@ from trimtab.settings.model import ModelFile
 from trimtab.settings.server import HANDSHAKE_TAGS, Server
 from trimtab.settings.yaml_tree import KeyPath
 
-DataFault = Literal["bad", "uncertain", "nan", "out_of_range", "spike", "frozen", "stale"]
+DataFault = Literal[
+    "bad", "uncertain", "nan", "out_of_range", "spike", "frozen", "stale", "bias", "drift"
+]
+InputFault = Literal["manual", "clamp"]
 WriteFault = Literal[
     "write_refused", "write_timeout", "write_partial", "write_reverted", "write_cut"
 ]
@@ -30,17 +33,20 @@ PlcFault = Literal[
     "plc_stop", "enable_off", "heartbeat_stop", "offline", "restart", "stall", "namespace_shift",
     "clock_skew", "no_timestamps",
 ]  # fmt: skip
-Fault = Literal[DataFault, WriteFault, PlcFault]
+Fault = Literal[DataFault, InputFault, WriteFault, PlcFault]
 
 DATA_FAULTS: tuple[Fault, ...] = get_args(DataFault)
+INPUT_FAULTS: tuple[Fault, ...] = get_args(InputFault)
 WRITE_FAULTS: tuple[Fault, ...] = get_args(WriteFault)
 
 _NEEDS = {
-    "out_of_range": "value",
-    "spike": "value",
-    "clock_skew": "by",
-    "restart": "for",
-    "stall": "for",
+    "out_of_range": ("value",),
+    "spike": ("value",),
+    "bias": ("value",),
+    "drift": ("value", "over"),
+    "clock_skew": ("by",),
+    "restart": ("for",),
+    "stall": ("for",),
 }
 
 
@@ -74,11 +80,13 @@ class Event(Section):
     set: dict[Name, Number] = Field(default_factory=dict)
     """New values of parameters."""
     over: Duration | None = None
-    """Ramp to the new values over this time, instead of stepping."""
+    """Ramp to the new values over this time, instead of stepping; or how long a drift grows."""
     wander: dict[Name, Wander] = Field(default_factory=dict)
     """Parameters that drift at random from now on."""
     operator: dict[Name, float] = Field(default_factory=dict)
     """Tags that an operator changes: setpoints, limits or enable."""
+    confirm: bool = False
+    """In a rehearsal, a person tells the agent to believe the readings that it doubts."""
     fault: Fault | None = None
     duration: Duration | None = Field(default=None, alias="for")
     """How long the fault lasts. Left out, it stays; a spike or a cut happens once."""
@@ -87,7 +95,11 @@ class Event(Section):
     ] = ()
     """The tags that the fault strikes. The default is every sensor, or every input."""
     value: Number | None = None
-    """What an out_of_range tag reads, or what a spike adds."""
+    """What an out_of_range tag reads, or what a spike, a bias or a drift adds."""
+    min: Number | None = None
+    """The lowest setpoint that a clamp lets through."""
+    max: Number | None = None
+    """The highest setpoint that a clamp lets through."""
     by: Annotated[float, BeforeValidator(_signed_duration, json_schema_input_type=str)] | None = (
         None
     )
@@ -99,19 +111,25 @@ class Event(Section):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if not (self.set or self.wander or self.operator or self.fault):
-            raise ValueError('an event needs "set", "wander", "operator" or "fault"')
-        if self.over and not self.set:
+        if not (self.set or self.wander or self.operator or self.confirm or self.fault):
+            raise ValueError('an event needs "set", "wander", "operator", "confirm" or "fault"')
+        if self.over and not self.set and self.fault != "drift":
             raise ValueError('"over" ramps the parameters under "set"; a fault lasts "for" a time')
         given = {"for" if key == "duration" else key for key in self.model_fields_set}
-        needed = _NEEDS.get(self.fault or "")
-        if needed and needed not in given:
-            raise ValueError(f'the fault {self.fault} needs "{needed}"')
+        needed = _NEEDS.get(self.fault or "", ())
+        if missing := [key for key in needed if key not in given]:
+            raise ValueError(f'the fault {self.fault} needs "{missing[0]}"')
+        if self.fault == "clamp" and self.min is None and self.max is None:
+            raise ValueError('the fault clamp needs "min" or "max"')
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f'"min" ({self.min:g}) is above "max" ({self.max:g})')
         applies = {
             "for": self.fault not in (None, "namespace_shift"),
-            "tags": self.fault in DATA_FAULTS + WRITE_FAULTS,
-            "value": needed == "value",
-            "by": needed == "by",
+            "tags": self.fault in DATA_FAULTS + INPUT_FAULTS + WRITE_FAULTS,
+            "value": "value" in needed,
+            "by": "by" in needed,
+            "min": self.fault == "clamp",
+            "max": self.fault == "clamp",
             "after": self.fault == "write_reverted",
         }
         if stray := [key for key in applies if key in given and not applies[key]]:
@@ -163,10 +181,13 @@ def unknown_names(spec: PlantFile, event: Event) -> Iterator[Problem]:
                 yield from _among((key, name), name, spec.parameters, "parameter")
     for name in event.operator:
         yield from _among(("operator", name), name, spec.settable_tags, "writable tag")
-    writes = event.fault in WRITE_FAULTS
+    known, kind = spec.tags, "tag"
+    if event.fault in WRITE_FAULTS:
+        known, kind = spec.settable_tags, "writable tag"
+    elif event.fault in INPUT_FAULTS:
+        known, kind = tuple(spec.inputs), "input"
     for number, name in enumerate(event.tags):
-        known = spec.settable_tags if writes else spec.tags
-        yield from _among(("tags", number), name, known, "writable tag" if writes else "tag")
+        yield from _among(("tags", number), name, known, kind)
 
 
 def _server_findings(spec: PlantFile) -> Iterator[Problem]:
@@ -184,8 +205,9 @@ def _server_findings(spec: PlantFile) -> Iterator[Problem]:
             yield path, f'the plant already has a tag "{name}"; give the new one another name'
         if not tag.is_new:
             yield from _among(path, name, spec.tags, "tag")
-        if tag.follows:
-            yield from _among((*path, "follows"), tag.follows, spec.inputs, "input")
+        if source := tag.follows or tag.in_service:
+            key = "follows" if tag.follows else "in_service"
+            yield from _among((*path, key), source, spec.inputs, "input")
         for number, element in enumerate(tag.array or ()):
             yield from _among((*path, "array", number), element, spec.tags, "tag")
         if len({server.type_of(element) for element in tag.array or ()}) > 1:

@@ -13,7 +13,7 @@ HANDSHAKE_TAGS = ("enable", "plant_heartbeat", "agent_heartbeat")
 
 
 class ServedTag(Range):
-    """How a tag is served. ``value``, ``follows`` or ``array`` makes a new one."""
+    """How a tag is served. ``value``, ``follows``, ``in_service`` or ``array`` makes a new one."""
 
     type: TagType | None = None
     scale: ScaleFactor = 1.0
@@ -26,20 +26,23 @@ class ServedTag(Range):
     """A writable tag that starts at this value, such as an operator's limit."""
     follows: Name | None = None
     """A read-back of that input: the setpoint in force."""
+    in_service: Name | None = None
+    """True, except while the loop of that input is in manual."""
     array: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     """An array whose elements are these tags."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if sum(source is not None for source in (self.value, self.follows, self.array)) > 1:
-            raise ValueError('give only one of "value", "follows" and "array"')
+        sources = (self.value, self.follows, self.in_service, self.array)
+        if sum(source is not None for source in sources) > 1:
+            raise ValueError('give only one of "value", "follows", "in_service" and "array"')
         if self.array and self.model_fields_set & {"type", "scale", "offset"}:
             raise ValueError("an array takes its type, scale and offset from its elements")
         return self
 
     @property
     def is_new(self) -> bool:
-        return self.value is not None or bool(self.follows or self.array)
+        return self.value is not None or bool(self.follows or self.in_service or self.array)
 
 
 class ServerSecurity(Identity):
@@ -112,4 +115,6 @@ class Server(Section):
             name, tag = tag.array[0], self.tags.get(tag.array[0])
         if tag and tag.type:
             return tag.type
-        return "Boolean" if name == "enable" else "Int32" if name in HANDSHAKE_TAGS else "Double"
+        if name == "enable" or (tag and tag.in_service):
+            return "Boolean"
+        return "Int32" if name in HANDSHAKE_TAGS else "Double"

@@ -8,15 +8,25 @@ from typing import Annotated, Any
 
 import typer
 
-from trimtab.cli.output import AgentPath, JsonFlag, console, errors, print_json, progress, table
+from trimtab.cli.output import (
+    AgentPath,
+    JsonFlag,
+    console,
+    errors,
+    print_blocks,
+    print_json,
+    progress,
+    table,
+)
 from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError
 from trimtab.journal.narration import Narrator
 from trimtab.loop.description import describe_run
 from trimtab.project import Project, load_plant
-from trimtab.records import Notice
 from trimtab.settings.plant import PlantFile
-from trimtab_sim.rehearsal import Rehearsal, load_for_rehearsal, rehearse_project
+from trimtab.web.rehearsal_scores import score_blocks
+from trimtab_sim.rehearsal import length_of, load_for_rehearsal, rehearse_project
+from trimtab_sim.results import Rehearsal, Run
 
 _MOST_ALARMS = 3
 
@@ -29,7 +39,15 @@ def command(
         typer.Option(metavar="NAME", help="Instead of the file's method. Repeat it to compare."),
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="How many noise seeds, from 0.")] = 1,
-    cycles: Annotated[int, typer.Option(min=1, help="Steady states in each run.")] = 25,
+    cycles: Annotated[
+        int | None, typer.Option(min=1, help="Steady states in each run; 25 by default.")
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Plant time in each run, such as 25h, in place of cycles."
+        ),
+    ] = None,
     instant: Annotated[
         bool, typer.Option("--instant", help="Skip the dynamics: one noisy sample a cycle.")
     ] = False,
@@ -41,25 +59,40 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the agent on a simulated plant in virtual time, and score it against the true optimum."""
+    count, seconds = length_of(cycles, duration)
     projects, spec = _load(agent, plant, method)
     with progress() as bar:
         task = bar.add_task("Rehearsing", total=seeds * len(projects))
         results = [
             rehearse_project(
-                project, spec, range(seeds), cycles, instant, jobs, lambda _: bar.advance(task)
+                project,
+                spec,
+                range(seeds),
+                count,
+                instant,
+                jobs,
+                lambda _: bar.advance(task),
+                seconds,
             )
             for project in projects
         ]
     if report:
         from trimtab.web.rehearsal_report import write_rehearsal_report
 
-        documents = [_document(result) for result in results]
-        write_rehearsal_report(report, describe_run(projects[0], 0.0, 1.0), documents)
+        documents = [_document(result, curves=True) for result in results]
+        write_rehearsal_report(
+            report, describe_run(projects[0], 0.0, 1.0), documents, bool(seconds)
+        )
+    documents = [_document(result) for result in results]
     if as_json:
-        documents = [_document(result) for result in results]
         print_json(documents[0] | ({"methods": documents} if len(results) > 1 else {}))
     else:
-        _show(projects, results, log)
+        if log:
+            for project, result in zip(projects, results, strict=True):
+                _show_log(project, result.runs[0])
+        elif len(results) == 1 and not seconds:
+            _show_points(projects[0], results[0])
+        print_blocks(score_blocks(documents, projects[0].objective_unit, bool(seconds)))
     for result in results:
         _warn_of_alarms(result)
     stalled = [(result, run) for result in results for run in result.runs if run.stalled]
@@ -73,9 +106,7 @@ def command(
 def _warn_of_alarms(result: Rehearsal) -> None:
     """Poor scores are easily blamed on the method when the cause was an alarm."""
     alarms = Counter(
-        text
-        for run in result.runs
-        for text in {r.text for r in run.records if isinstance(r, Notice) and r.level == "alarm"}
+        text for run in result.runs for text in dict.fromkeys(alarm.text for alarm in run.alarms)
     )
     for text, seeds in alarms.most_common(_MOST_ALARMS):
         where = f"{result.method}, {seeds} of {len(result.runs)} seeds"
@@ -100,14 +131,26 @@ def _load(agent: Path, plant: Path, methods: list[str] | None) -> tuple[list[Pro
     return projects, spec
 
 
-def _document(result: Rehearsal) -> dict[str, Any]:
+def _document(result: Rehearsal, curves: bool = False) -> dict[str, Any]:
     return {
         "method": result.method,
         "summed_loss": result.summed_loss,
         "final_loss": result.final_loss,
         "share_over": result.share_over,
+        "scores": asdict(result.scores),
         "runs": [
-            {"seed": run.seed, "stalled": run.stalled, "points": [asdict(p) for p in run.points]}
+            {
+                "seed": run.seed,
+                "stalled": run.stalled,
+                "points": [asdict(point) for point in run.points],
+                "loss_unit": run.loss_unit and asdict(run.loss_unit),
+                "duration": run.duration,
+                "start": run.start,
+                "moves": [vars(move) for move in run.moves],
+                "alarms": [vars(alarm) for alarm in run.alarms],
+                "scores": asdict(run.scores),
+            }
+            | ({"curves": [vars(curve) for curve in run.curves]} if curves else {})
             for run in result.runs
         ],
     }
@@ -117,29 +160,12 @@ def _figure(value: float | None, style: str) -> str:
     return "-" if value is None or math.isnan(value) else format(value, style)
 
 
-def _show(projects: list[Project], results: list[Rehearsal], log: bool) -> None:
-    for project, result in zip(projects, results, strict=True):
-        if log:
-            narrator = Narrator(describe_run(project, 0.0, 1.0))
-            for record in result.runs[0].records:
-                if line := narrator.line(record):
-                    when = format_duration(getattr(record, "time", 0.0))
-                    console.print(f"{when:>8}  {line[1]}", soft_wrap=True)
-        elif len(results) == 1:
-            _show_points(project, result)
-    summary = table("method", "seeds", "summed loss", "final loss", "over a limit")
-    for result in results:
-        figures = (
-            (result.summed_loss, ".2f"),
-            (result.final_loss, ".2%"),
-            (result.share_over, ".1%"),
-        )
-        summary.add_row(result.method, str(len(result.runs)), *(_figure(*f) for f in figures))
-    console.print(summary)
-    if math.isnan(results[0].summed_loss):
-        console.print("No losses: the plant file lacks a variable of the objective or a limit.")
-    else:
-        console.print("A loss is the gap to the plant's true optimum, as a share of the start's.")
+def _show_log(project: Project, run: Run) -> None:
+    narrator = Narrator(describe_run(project, 0.0, 1.0))
+    for record in run.records:
+        if line := narrator.line(record):
+            when = format_duration(getattr(record, "time", 0.0))
+            console.print(f"{when:>8}  {line[1]}", soft_wrap=True)
 
 
 def _show_points(project: Project, result: Rehearsal) -> None:
@@ -153,7 +179,8 @@ def _show_points(project: Project, result: Rehearsal) -> None:
             *(f"{point.inputs[name]:.4g}" for name in names),
             _figure(point.objective, ".5g"),
             _figure(point.optimum, ".5g"),
-            _figure(point.loss, ".1%") + (" over" if point.over else ""),
+            _figure(point.loss, ".1%")
+            + (" over" if point.over else " beyond" if point.excess else ""),
             point.kind,
         )
     console.print(points)
