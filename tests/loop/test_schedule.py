@@ -66,3 +66,44 @@ def test_every_ignores_the_wall_clock_and_outlasts_a_restart():
     schedule = MoveSchedule(Schedule(sample="10s", every="30min"), decided_at=1000)
     assert not schedule.allows(2799, 9e9)
     assert schedule.allows(2800, 0)
+
+
+def by_brute_force(minutes, hours, zone, times):
+    """A time of day is due when a clock on the wall first reaches or passes it."""
+    latest = None
+    for time in times:
+        face = datetime.fromtimestamp(time, ZoneInfo(zone)).replace(tzinfo=None)
+        due = [face]
+        if len(hours) < 24 and latest:
+            steps = (face - latest) // timedelta(minutes=15)
+            due = [face - timedelta(minutes=15 * k) for k in range(steps)]
+        latest = max(face, latest or face)
+        if any(when.minute in minutes and when.hour in hours for when in due):
+            yield time
+
+
+@pytest.mark.parametrize("zone", ["Europe/Oslo", "America/Santiago", "Australia/Lord_Howe"])
+@pytest.mark.parametrize(
+    ("cron", "minutes", "hours"),
+    [
+        ("30 2 * * *", [30], [2]),
+        ("0 0 * * *", [0], [0]),
+        ("15,45 23,1-3 * * *", [15, 45], [23, 1, 2, 3]),
+        ("*/30 * * * *", [0, 30], range(24)),
+    ],
+)
+def test_cron_fires_once_across_every_change_of_the_clocks(zone, cron, minutes, hours):
+    start = int(MONDAY.timestamp())
+    year = range(start, start + 366 * 86400, 900)
+    schedule, fired = MoveSchedule(Schedule(sample="10s", cron=cron, timezone=zone), None), []
+    for time in year:
+        if schedule.allows(time, time):
+            schedule.use(time)
+            fired.append(time)
+    assert fired == list(by_brute_force(minutes, hours, zone, year))
+    if len(hours) == 1:
+        assert len(fired) == 366
+
+
+def test_a_date_that_never_comes_allows_no_move():
+    assert list(moves("0 8 30 2 *", MONDAY, 1)) == []

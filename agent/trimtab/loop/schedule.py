@@ -5,16 +5,11 @@ used: that follows the wall clock, drops runs that are late, and cannot run in v
 """
 
 from datetime import UTC, datetime
-from typing import Any
 
 from apscheduler.triggers.interval import IntervalTrigger
 
-from trimtab.settings.schedule import Schedule, cron_trigger
-
-
-def _next_fire(trigger: Any, after: float) -> float:
-    fire = trigger.get_next_fire_time(None, datetime.fromtimestamp(after, UTC))
-    return float("inf") if fire is None else float(fire.timestamp())
+from trimtab.settings.cron import Cron, next_fire
+from trimtab.settings.schedule import Schedule
 
 
 class MoveSchedule:
@@ -22,7 +17,7 @@ class MoveSchedule:
 
     def __init__(self, settings: Schedule, decided_at: float | None) -> None:
         self._every = settings.every
-        self._cron = cron_trigger(settings.cron, settings.timezone) if settings.cron else None
+        self._cron = Cron(settings.cron, settings.timezone) if settings.cron else None
         # With slow sampling, the first sample after a cron time must still fall inside its grace.
         self._grace = max(settings.grace, 1.5 * settings.sample)
         self._opens = self._used = self._calendar = -float("inf")
@@ -36,20 +31,20 @@ class MoveSchedule:
         set_back = calendar < self._calendar - 1
         self._calendar, self._offset = calendar, time - calendar
         if set_back or calendar >= self._opens + self._grace:
-            self._opens = _next_fire(self._cron, calendar - self._grace + 1e-3)
+            self._opens = self._cron.next(calendar - self._grace + 1e-3)
             if self._opens == self._used:
-                self._opens = _next_fire(self._cron, self._used + 1)
+                self._opens = self._cron.next(self._used + 1)
         return calendar >= self._opens
 
     def use(self, time: float) -> None:
         """A decision starts now."""
         if self._cron is not None:
             self._used = self._opens
-            self._opens = _next_fire(self._cron, self._calendar + 1e-3)
+            self._opens = self._cron.next(self._calendar + 1e-3)
         elif self._every:
             start = datetime.fromtimestamp(time, UTC)
             trigger = IntervalTrigger(seconds=self._every, start_date=start, timezone=UTC)
-            self._opens = _next_fire(trigger, time + self._every / 2)
+            self._opens = next_fire(trigger, time + self._every / 2)
 
     def next_move(self, time: float) -> float | None:
         """The plant time at which a move is next allowed; None if it is now."""
