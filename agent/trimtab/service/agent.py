@@ -5,7 +5,7 @@ import math
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 
@@ -20,7 +20,7 @@ from trimtab.loop.machine import Loop
 from trimtab.loop.solving import Request
 from trimtab.loop.status import status_of
 from trimtab.project import Project
-from trimtab.records import Intent, Outcome, Record, Sample
+from trimtab.records import Checkpoint, Intent, Level, Notice, Outcome, Record, Sample
 from trimtab.service.clock import PlantClock
 from trimtab.service.handle import Handle
 from trimtab.service.recorder import Recorder
@@ -31,7 +31,8 @@ from trimtab.signals import HEARTBEAT, WriteStatus
 _FRESH = 1.5
 """Readings that took longer to arrive are dropped, and a write that took longer to record is."""
 _STOP_GRACE = 2.5
-_READ_BACK = 0.05
+_READ_BACK, _READ_BACK_FOR = 0.05, 2.0
+"""How often a write is read back at first, and for how long. A slow one then waits for a glance."""
 _RETRY_FIRST, _RETRY_MOST = 0.25, 8.0
 _STATUS_SHOWN, _STATUS_STORED = 0.2, 2.0
 
@@ -59,7 +60,9 @@ class Agent:
         self._inbox: deque[Callable[[float], Event]] = deque()
         self._commands: deque[tuple[Command, Future[Reply]]] = deque()
         self._requests: asyncio.Queue[Request] = asyncio.Queue()
-        self._next_sample = self._shown_at = self._stored_at = 0.0
+        self._next_sample = self._shown_at = self._stored_at = self._written_at = 0.0
+        self._paused = journal.checkpoint.paused if journal.checkpoint else None
+        self._confirming: set[asyncio.Task[None]] = set()
         self._retry = _RETRY_FIRST
         now = self.clock.now()
         run = describe_run(project, now, speed)
@@ -99,10 +102,18 @@ class Agent:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
             await self._link.close()
-            out = self._loop.handle(events.Stopping(self.clock.now()))
-            out.notice("info", "stop", "Stopped.")
-            self._record(out)
-            self._recorder.close(timeout=1.0)
+            await asyncio.gather(*self._confirming)
+            self._finish()
+
+    def _finish(self) -> None:
+        for command, reply in self._waiting_commands():
+            self._refuse(command, reply, "the agent has stopped")
+        self._note_refusals(final=True)
+        out = self._loop.handle(events.Stopping(self.clock.now()))
+        out.notice("info", "stop", "Stopped.")
+        self._record(out)
+        if trouble := self._recorder.close(timeout=1.0):
+            self._observer(Notice(time=out.time, level="alarm", topic="journal", text=trouble))
 
     async def _stop_in_time(self) -> None:
         """Cuts short a stop that a silent server is holding up."""
@@ -128,6 +139,7 @@ class Agent:
                 await self._handle(self._inbox.popleft()(self.clock.now()))
             fresh = await self._look() if loop.connected else await self._connect()
             await self._obey(fresh)
+            self._note_refusals()
             if loop.cycles >= self._cycles and not (loop.ramp or self._stop.is_set()):
                 self.stop()
             if loop.finished or (loop.stopping and not loop.connected):
@@ -136,7 +148,8 @@ class Agent:
 
     async def _rest(self) -> None:
         if self._loop.connected:
-            busy = self._loop.mover.open or self._loop.stopping
+            just_written = time.monotonic() < self._written_at + _READ_BACK_FOR
+            busy = (self._loop.mover.open and just_written) or self._loop.stopping
             delay = min(
                 self.clock.seconds_until(self._next_sample), _READ_BACK if busy else BEAT_PERIOD
             )
@@ -184,37 +197,79 @@ class Agent:
         )
         return True
 
-    async def _obey(self, fresh: bool) -> None:
+    def _waiting_commands(self) -> Iterator[tuple[Command, Future[Reply]]]:
         while self._commands:
             command, reply = self._commands.popleft()
-            if not reply.set_running_or_notify_cancel():
-                continue
+            if reply.set_running_or_notify_cancel():
+                yield command, reply
+            else:
+                self._refuse(command, None, "the agent did not get to it in time")
+
+    async def _obey(self, fresh: bool) -> None:
+        for command, reply in self._waiting_commands():
             if command.action == "apply" and not fresh:
-                reply.set_result(Reply(False, "Not applied: the server is not answering."))
+                self._refuse(command, reply, "the server is not answering")
                 continue
             out = await self._handle(events.Commanded(self.clock.now(), command))
-            reply.set_result(out.reply or Reply(False, ""))
+            answer = out.reply or Reply(False, "")
+            if answer.accepted and command.action in ("pause", "resume"):
+                self._confirm_stored(command.action, (answer, reply))
+            else:
+                reply.set_result(answer)
             fresh = False
 
+    def _refuse(self, command: Command, reply: Future[Reply] | None, cause: str) -> None:
+        text = f"Not {'applied' if command.action == 'apply' else 'done'}: {cause}."
+        self._notice("warning", "operator", f"From {command.origin}, {command.action}: {text}")
+        if reply:
+            reply.set_result(Reply(False, text))
+
+    def _note_refusals(self, final: bool = False) -> None:
+        for text in self.handle.refusals.take(final):
+            self._notice("warning", "operator", text)
+
+    def _confirm_stored(self, what: str, asked: tuple[Reply, Future[Reply]] | None = None) -> None:
+        """Says so if a restart would forget a pause or its end. Sampling goes on meanwhile."""
+
+        async def confirm() -> None:
+            caveat = ""
+            if failure := await self._flush():
+                caveat = f" The {what} is not stored yet, so a restart would forget it: {failure}."
+                self._notice("warning", "journal", caveat.lstrip())
+            if asked:
+                answer, reply = asked
+                reply.set_result(Reply(True, answer.text + caveat))
+
+        task = asyncio.create_task(confirm())
+        self._confirming.add(task)
+        task.add_done_callback(self._confirming.discard)
+
     async def _handle(self, event: Event) -> Output:
-        out = self._loop.handle(event)
+        out, was_paused = self._loop.handle(event), self._paused
         self._record(out)
+        if self._paused and not was_paused and not isinstance(event, events.Commanded):
+            self._confirm_stored("pause")
         if out.solve:
             self._requests.put_nowait(out.solve)
         if out.write:
             statuses = await self._write(out.write)
+            self._written_at = time.monotonic()
             await self._handle(events.Written(self.clock.now(), statuses))
             self._wake.set()
         if out.beat is not None:
             await self._link.write({HEARTBEAT: out.beat})
         return out
 
-    async def _write(self, intent: Intent) -> dict[str, WriteStatus]:
+    async def _flush(self) -> str | None:
+        """Waits until all records are in the journal, or gives the reason why they are not."""
         try:
             async with asyncio.timeout(_FRESH):
-                failure = await asyncio.wrap_future(self._recorder.flush())
+                return await asyncio.wrap_future(self._recorder.flush())
         except TimeoutError:
-            failure = "the disk is too slow"
+            return "the disk is too slow"
+
+    async def _write(self, intent: Intent) -> dict[str, WriteStatus]:
+        failure = await self._flush()
         if failure is None and self.clock.seconds_until(intent.time) < -_FRESH:
             failure = "the readings had grown old"
         if failure:
@@ -222,12 +277,19 @@ class Agent:
         self.handle.counts["writes"] += 1
         return await self._link.write(intent.values)
 
+    def _notice(self, level: Level, topic: str, text: str) -> None:
+        out = Output(self.clock.now())
+        out.notice(level, topic, text)
+        self._record(out)
+
     def _record(self, out: Output) -> None:
         self._recorder.put(out.records)
         news = [record for record in out.records if not isinstance(record, Sample)]
         handle, now = self.handle, time.monotonic()
         for record in news:
             self._observer(record)
+            if isinstance(record, Checkpoint):
+                self._paused = record.paused
             handle.counts["failed_writes"] += isinstance(record, Outcome) and not record.confirmed
         handle.counts["cycles"] = self._loop.cycles
         if news or now >= self._shown_at + _STATUS_SHOWN:

@@ -10,6 +10,7 @@ from pathlib import Path
 from trimtab.loop.events import Command, Reply
 from trimtab.project import Project
 from trimtab.records import Run, Status
+from trimtab.service.refusals import Refusals
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Handle:
     journal_path: Path
     status: Status
     submit: Callable[[Command], Future[Reply]]
+    refusals: Refusals = field(default_factory=Refusals)
+    """Takes the commands that were refused before they reached the agent."""
     turned_at: float = field(default_factory=time.monotonic)
     """When the loop last came round, on the monotonic clock."""
     counts: Counter[str] = field(default_factory=Counter)

@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 
-from trimtab.journal.writer import Journal, JournalError
+from trimtab.journal.writer import Journal, JournalError, JournalLost
 from trimtab.records import Record, Sample, Status
 
 _BATCH_SECONDS = 0.5
-_PRUNE_SECONDS = 5.0
+_PRUNE_SECONDS = _RESTORE_SECONDS = 5.0
 # While the disk is full, only samples are ever given up, the oldest first.
 _SAMPLE_BACKLOG = 5000
 
@@ -29,7 +29,10 @@ class Recorder:
         self._waiting: list[Future[str | None]] = []
         self._closing = False
         self._failure: str | None = None
-        self._pruned_at = 0.0
+        self._lost = False
+        self._unrestored: str | None = None
+        self._pruned_at = self._restore_at = 0.0
+        self._parting: str | None = None
         self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
         self._thread.start()
 
@@ -53,10 +56,14 @@ class Recorder:
             self._urgent.set()
         return done
 
-    def close(self, timeout: float) -> None:
+    def close(self, timeout: float) -> str | None:
+        """Gives a line for the log, if the records are not all in the journal."""
         self._closing = True
         self._urgent.set()
         self._thread.join(timeout)
+        if self._lost:  # its only copy ends with this process, so saving it may take its time
+            self._thread.join()
+        return self._parting
 
     def _work(self) -> None:
         closing = False
@@ -74,18 +81,54 @@ class Recorder:
                 self._on_health(failure)
             for done in waiting:
                 done.set_result(failure)
+        if self._failure:
+            self._parting = self._save_the_rest(status)
+
+    def _save_the_rest(self, status: list[Status]) -> str | None:
+        self._restore_at = 0.0
+        samples, records = list(self._samples), self._records
+        self._records = []
+        self._samples.clear()
+        if (failure := self._store(samples, records, status)) is None:
+            return None
+        if self._lost:
+            try:
+                saved = self._journal.rescue([*self._samples, *self._records, *status])
+            except JournalError as error:
+                return f"The journal was not at its path, and could not be saved: {error}."
+            return f"The journal was not at its path. It is saved as {saved}."
+        return f"The last records could not be stored: {failure}."
 
     def _store(
         self, samples: list[Sample], records: list[Record], status: list[Status]
     ) -> str | None:
+        stored = False
         try:
+            self._restore()
             if samples and time.monotonic() > self._pruned_at + _PRUNE_SECONDS:
                 self._pruned_at = time.monotonic()
                 self._journal.prune(samples[-1].time - self._keep)
             self._journal.store([*samples, *records, *status])
+            stored = True
+            self._journal.check()  # a write waits on this batch, and the commit took time
         except JournalError as error:
-            with self._lock:
-                self._records[:0] = records
-                self._samples = deque([*samples, *self._samples], maxlen=_SAMPLE_BACKLOG)
-            return str(error)
+            if not stored:
+                with self._lock:
+                    self._records[:0] = records
+                    self._samples = deque([*samples, *self._samples], maxlen=_SAMPLE_BACKLOG)
+            lost = isinstance(error, JournalLost)
+            self._lost |= lost
+            # Between two attempts to restore it, the cause is why the last one failed.
+            return (lost and self._unrestored) or str(error)
+        self._lost, self._unrestored = False, None
         return None
+
+    def _restore(self) -> None:
+        """Comes a round after the loss was reported, so that the loop holds during the copy."""
+        if self._lost and time.monotonic() >= self._restore_at:
+            try:
+                self._journal.restore()
+                self._unrestored = None
+            except JournalError as error:
+                self._unrestored = str(error)
+                self._restore_at = time.monotonic() + _RESTORE_SECONDS

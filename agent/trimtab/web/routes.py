@@ -28,7 +28,6 @@ from trimtab.journal.history import History
 from trimtab.journal.narration import Narrator
 from trimtab.journal.reader import JournalReader
 from trimtab.loop.events import Command
-from trimtab.records import Decision
 from trimtab.service.handle import Handle
 from trimtab.web import history_blocks
 from trimtab.web.access import Access
@@ -47,11 +46,17 @@ _HEADERS = {
     "x-content-type-options": "nosniff",
     "cache-control": "no-cache",
 }
+_UNKNOWN_HOST = "Unknown host name. If it is yours, add it to web.allowed_hosts."
+_USAGE = (
+    'Send {"action": "pause"}, "resume", "confirm", "apply" with a "decision", '
+    'or "acknowledge" with an "alarm".'
+)
 
 
 class _Order(BaseModel):
-    action: Literal["pause", "resume", "apply"]
+    action: Literal["pause", "resume", "apply", "acknowledge", "confirm"]
     decision: int | None = None
+    alarm: str | None = None
 
 
 class Site:
@@ -91,9 +96,9 @@ class Site:
             await send(message)
 
         known = self._access.knows_host(Headers(scope=scope), scope["path"])
-        refusal = PlainTextResponse(
-            "Unknown host name. If it is yours, add it to web.allowed_hosts.", 400
-        )
+        if not known and (scope["method"], scope["path"]) == ("POST", "/command"):
+            self._handle.refusals.add(_origin(Request(scope)), _UNKNOWN_HOST)
+        refusal = PlainTextResponse(_UNKNOWN_HOST, 400)
         await (self._routes if known else refusal)(scope, receive, guarded)
 
     def _turning(self) -> bool:
@@ -111,14 +116,8 @@ class Site:
 
     def _status(self, _: Request) -> Response:
         handle, status, advice = self._handle, self._handle.status, None
-        if status.recommendation:
-            with JournalReader(handle.journal_path) as reader:
-                latest = (
-                    d for d in reader.records(Decision, last=1) if d.number == status.recommendation
-                )
-                advice = next(
-                    (Narrator(handle.run).moves(d.inputs, d.proposed) for d in latest), None
-                )
+        if status.recommendation and status.inputs:
+            advice = Narrator(handle.run).moves(status.inputs, status.recommended)
         shown: dict[str, Any] = status.model_dump(exclude={"inputs", "measurements"})
         return JSONResponse(shown | {"advice": advice, "turning": self._turning()})
 
@@ -150,13 +149,13 @@ class Site:
 
     async def _command(self, request: Request) -> Response:
         if objection := self._access.objection(request.headers):
-            return _answer(*objection)
+            return self._refuse(request, *objection)
         try:
             order = _Order.model_validate_json(await request.body())
         except ValidationError:
-            return _answer(400, 'Send {"action": "pause"}, "resume", or "apply" with a "decision".')
-        origin = f"the page at {request.client.host}" if request.client else "the page"
-        pending = self._handle.submit(Command(order.action, order.decision, origin))
+            return self._refuse(request, 400, _USAGE)
+        command = Command(order.action, order.decision, _origin(request), order.alarm)
+        pending = self._handle.submit(command)
         try:
             reply = await asyncio.wait_for(asyncio.wrap_future(pending), _REPLY_SECONDS)
         except TimeoutError:
@@ -164,6 +163,15 @@ class Site:
                 503, "The agent did not answer in time. Check the log before trying again."
             )
         return _answer(200 if reply.accepted else 409, reply.text)
+
+    def _refuse(self, request: Request, status: int, cause: str) -> Response:
+        """Nothing that the request holds is recorded: any part of it may be a secret."""
+        self._handle.refusals.add(_origin(request), cause)
+        return _answer(status, cause)
+
+
+def _origin(request: Request) -> str:
+    return f"the page at {request.client.host}" if request.client else "the page"
 
 
 def _answer(status: int, text: str) -> Response:
