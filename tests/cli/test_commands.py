@@ -73,3 +73,38 @@ def test_a_rehearsal_names_the_alarms_that_it_met(tmp_path, capsys):
     status, _, err = trimtab(capsys, "rehearse", agent, "--plant", plant, "--cycles", 3)
     assert status == 0
     assert "Alarm (constraint_adaptation, 1 of 1 seeds)" in err
+
+
+def notes_of(capsys, folder, agent, model=None):
+    status, out, _ = trimtab(capsys, "check", write_files(folder, agent, model=model)[0], "--json")
+    assert status == 0
+    return " ".join(note["message"] for note in json.loads(out)["notes"])
+
+
+@pytest.mark.parametrize(
+    ("changes", "suggested"),
+    [
+        ({"schedule": {"every": "1h"}}, True),
+        ({"schedule": {"cron": "0 8 * * *"}}, True),
+        ({}, False),
+        ({"schedule": {"every": "1h", "recover_any_time": False}}, False),
+        ({"schedule": {"every": "1h"}, "constraints": None}, False),
+        ({"schedule": {"every": "1h"}, "control": "mpc"}, False),
+    ],
+)
+def test_check_suggests_recovering_at_any_time(tmp_path, capsys, changes, suggested):
+    assert ("recover_any_time" in notes_of(capsys, tmp_path, changes)) == suggested
+
+
+def test_check_suggests_optional_for_what_nothing_needs(tmp_path, capsys):
+    model = {"define": {"head": "2 * depth", "depth": "level", "feed": "a", "x": "b", "y": "b"}}
+    agent = {
+        "constraints": ["head <= 10"],
+        "running": ["feed >= 0.1"],
+        "measurements": {
+            "feed": node("feed"),
+            "x": node("x"),
+            "y": {"node": node("y"), "optional": True},
+        },
+    }
+    assert "do not need x; " in notes_of(capsys, tmp_path, agent, model)

@@ -119,3 +119,16 @@ async def test_an_absent_server_is_an_error(tmp_path):
         files = agent(tmp_path, server.endpoint)
     errors, _ = await inspect_server(*files, BOUNDS)
     assert_says(errors, {"opcua.endpoint": "cannot be reached"})
+
+
+async def test_in_service_may_be_a_boolean_or_an_integer(tmp_path):
+    served = "server: {tags: {auto: {value: 1, type: Boolean}, mode: {value: 0, type: Int16}}}"
+    setpoints = {
+        "u1": {"node": node("u1"), "in_service": node("auto")},
+        "u2": {"node": node("u2"), "in_service": node("mode")},
+    }
+    async with PlantServer(plant(served)) as server:
+        files = agent(tmp_path, server.endpoint, setpoints=setpoints)
+        errors, warnings = await inspect_server(*files, BOUNDS)
+    assert errors == []
+    assert_says(warnings, {"setpoints.u2.in_service": "off at present"})

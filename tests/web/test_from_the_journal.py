@@ -1,5 +1,7 @@
 import csv
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -7,10 +9,11 @@ from tests.loop.rig import Rig
 from tests.projects import trimtab
 from tests.web.site import HOSTILE
 from trimtab.journal.history import History
+from trimtab.journal.narration import Narrator
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.writer import Journal
 from trimtab.loop.description import describe_run
-from trimtab.records import Decision, Intent, Notice
+from trimtab.records import Alarm, Decision, Intent, Notice
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +103,33 @@ def test_exports(recorded, capsys):
     first = exported(folder, capsys, "samples", "--decimal-comma")[0]
     assert (first["time (UTC)"], first["b setpoint"]) == ("1970-01-01 00:00:00", "0,5")
     assert "level (°C)" in first
+
+
+def test_status_says_since_when_and_still_shows_what_release_0_1_stored(recorded, tmp_path, capsys):
+    rig, path = recorded[0], tmp_path / "agent.db"
+    alarm = Alarm(key="k", text="[red]Odd.", since=1_718_452_800, confirms=True)
+    status = rig.status.model_copy(update={"alarms": (alarm.text,), "standing": (alarm,)})
+    with Journal(path) as journal:
+        journal.store([describe_run(rig.loop.project, 0, 1), status])
+    out = trimtab(capsys, "status", path)[1]
+    assert "ALARM: [red]Odd. Since 2024-06-1" in out
+    assert "--confirm" in out
+    old = status.model_dump_json(exclude={"standing", "in_control", "recommended"})
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE latest SET value = ?", [old])
+    assert "ALARM: [red]Odd.\n" in trimtab(capsys, "status", path)[1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "parameters", "start"),
+    [
+        ("recovering", {}, "Between cycles. Moving a 1 -> "),
+        ("recovering", {"wish": 2}, "Between cycles, with wish = 2. Moving"),
+        ("improving", {"wish": 2}, "Now wish = 2. Moving"),
+    ],
+)
+def test_a_decision_between_cycles_reads_well(recorded, kind, parameters, start):
+    rig = recorded[0]
+    changes = {"cycle": None, "objective": None, "kind": kind, "parameters": parameters}
+    decision = rig.all(Decision)[0].model_copy(update=changes)
+    assert Narrator(describe_run(rig.loop.project, 0, 1)).decision(decision).startswith(start)

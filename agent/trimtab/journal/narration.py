@@ -1,12 +1,23 @@
 """Records as lines of a shift log."""
 
-from trimtab.records import Decision, Intent, Level, Notice, Outcome, Record, Run, Values
+from datetime import datetime
+
+from trimtab.records import Decision, Intent, Level, Notice, Outcome, Record, Run, Status, Values
 
 _VERBS = {
     "moved": "Moving",
     "recommended": "Recommending",
     "retargeted": "New targets:",
 }
+
+
+def alarm_lines(status: Status) -> list[str]:
+    """A status that release 0.1 stored has only the alarms' texts."""
+    lines = []
+    for alarm in status.standing:
+        since = f"{datetime.fromtimestamp(alarm.since).astimezone():%Y-%m-%d %H:%M:%S %Z}"
+        lines.append(f"{alarm.text} Since {since}{', acknowledged' * alarm.acknowledged}.")
+    return lines or list(status.alarms)
 
 
 class Narrator:
@@ -37,7 +48,10 @@ class Narrator:
         unit = f" {self._run.objective_unit}".rstrip()
         head = f"Cycle {decision.cycle}"
         if decision.cycle is None:
-            head = f"Now {self.values(decision.parameters)}"
+            head = "Between cycles"
+            if decision.parameters:
+                now = self.values(decision.parameters)
+                head = f"{head}, with {now}" if decision.kind == "recovering" else f"Now {now}"
         elif decision.objective is not None:
             head += f", {self._name} {decision.objective:.5g}{unit}"
         moves = self.moves(decision.inputs, decision.proposed)

@@ -90,7 +90,8 @@ async def bind(session: Session, settings: AgentFile, numbering: Sequence[str]) 
 def _mismatch(path: KeyPath, tag: Tag, variable: Variable, *, is_read: bool) -> str | None:
     if variable.tag_type is None:
         return f"has the type {variable.type_name}, which is not a number"
-    if variable.tag_type == "Boolean" and path[0] in ("setpoints", "measurements"):
+    is_amount = path[0] in ("setpoints", "measurements") and path[2:] != ("in_service",)
+    if variable.tag_type == "Boolean" and is_amount:
         return "has the type Boolean, which is not a number"
     if variable.rank > 1:
         return f"is an array of {variable.rank} dimensions; only one dimension is supported"

@@ -124,6 +124,8 @@ async def _present_values(
             found.append((channel.path, f"it reads {value:g} at present, above its max {high:g}"))
         elif channel.path == ("handshake", "enable") and not value:
             found.append((channel.path, "it is off at present, so no setpoint would be written"))
+        elif channel.role == "in_service" and not value:
+            found.append((channel.path, "it is off at present, so this input would not move"))
         if isinstance(tag, Measurement) and tag.stale_after and math.isnan(readings.stamps[number]):
             found.append((channel.path, 'the server sends no timestamp for "stale_after" to watch'))
     return found

@@ -41,7 +41,8 @@ class Contours:
         if not decisions:
             return []
         if self._last[0] != saved.decision:
-            self._last = saved.decision, self._surface(saved.method_state, decisions[-1])
+            latest = next((d for d in reversed(decisions) if d.parameters), decisions[-1])
+            self._last = saved.decision, self._surface(saved.method_state, latest)
         x, y = as_array([list(decision.inputs.values()) for decision in decisions]).T
         path = {
             "x": x,

@@ -199,7 +199,7 @@ def _decision_row(run: Run, decision: Decision, following: Decision | None) -> l
         achieved = _amount(change if run.maximize else -change, float(error), unit)
     return [
         Moment(decision.time),
-        decision.cycle or "",
+        decision.cycle or "between",
         Text(
             ", ".join(
                 [decision.kind, *[decision.action] * (decision.action not in ("held", "moved"))]

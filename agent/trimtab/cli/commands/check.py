@@ -11,6 +11,7 @@ import numpy as np
 import typer
 
 from trimtab.cli.output import AgentPath, JsonFlag, console, errors, print_json
+from trimtab.cli.suggestions import suggestions
 from trimtab.errors import Finding, InputError, SolveError, TrimtabError
 from trimtab.model.optimum import best_optimum
 from trimtab.project import Project, load_plant, load_project
@@ -40,7 +41,7 @@ def command(
     project, status = None, 2
     try:
         project = load_project(agent, {"opcua.endpoint": endpoint} if endpoint else None)
-        notes += _notes(project)
+        notes += [*_notes(project), *suggestions(project)]
         _ = project.law
     except InputError as error:
         problems += error.findings

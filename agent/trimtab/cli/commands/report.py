@@ -10,6 +10,7 @@ from trimtab.cli.journals import JournalFlag, Source, open_journal
 from trimtab.cli.output import console
 from trimtab.errors import InputError
 from trimtab.journal.history import History
+from trimtab.journal.narration import alarm_lines
 from trimtab.project import load_project
 from trimtab.web import history_blocks
 from trimtab.web.blocks import Block, Facts, Moment, Text
@@ -38,7 +39,7 @@ def command(
         if latest:
             blocks += [
                 Text(latest[0].sentence),
-                *(Text(alarm, "alarm") for alarm in latest[0].alarms),
+                *(Text(alarm, "alarm") for alarm in alarm_lines(latest[0])),
             ]
         blocks += [*history_blocks.benefit_blocks(history), *history_blocks.trend_blocks(history)]
         # The contours need the model, so they come only with an agent file that still loads.

@@ -51,6 +51,9 @@ def command(
     resume: Annotated[
         bool, typer.Option("--resume", help="Lift a pause that the journal remembers.")
     ] = False,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Believe the readings that the agent doubts.")
+    ] = False,
 ) -> None:
     """Run the agent against an OPC UA server, until it is stopped."""
     if not 0 < speed < math.inf:
@@ -63,6 +66,8 @@ def command(
         live = Agent(project, opened, speed=speed, cycles=cycles, observer=log)
         if resume:
             live.handle.submit(Command("resume", origin="the command line"))
+        if confirm:
+            live.handle.submit(Command("confirm", origin="the command line"))
         await run_agent(live, worker, log)
 
     with (

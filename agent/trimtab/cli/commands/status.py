@@ -11,7 +11,7 @@ from trimtab.cli.journals import JournalFlag, Source, open_journal
 from trimtab.cli.output import JsonFlag, console, print_json
 from trimtab.durations import format_duration
 from trimtab.journal.history import History
-from trimtab.journal.narration import Narrator
+from trimtab.journal.narration import Narrator, alarm_lines
 from trimtab.records import Decision
 
 
@@ -57,8 +57,13 @@ def command(source: Source = None, journal: JournalFlag = None, as_json: JsonFla
     if status:
         lines += [
             f"{format_duration(max(age, 0))} ago: {status.sentence}",
-            *(f"ALARM: {a}" for a in status.alarms),
+            *(f"ALARM: {a}" for a in alarm_lines(status)),
         ]
+        if any(alarm.confirms for alarm in status.standing):
+            lines.append(
+                "If the doubted reading is true, confirm it on the page, "
+                "or start the agent again with --confirm."
+            )
         lines += [f"Setpoints: {narrator.values(status.inputs)}."] * bool(status.inputs)
     lines += [f"Last decision: {narrator.decision(decision)}" for decision in decisions]
     if benefit:

@@ -4,7 +4,8 @@
 const STATUS_MS = 1000, HISTORY_MS = 4000, PATIENCE_MS = 4000;
 const element = (id) => document.getElementById(id);
 const clock = (seconds) => localTime(seconds).slice(0, 19);
-let heardAt = null, offered = null;
+let heardAt = null, offered = null, alarmsShown = null;
+const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
 async function get(path, patience) {
   const response = await fetch(path, { signal: AbortSignal.timeout(patience) });
@@ -18,12 +19,32 @@ function showLost(cause) {
   for (const button of document.querySelectorAll("button")) button.disabled = Boolean(cause);
 }
 
+function alarmItem(alarm) {
+  const item = make("li", { className: alarm.acknowledged ? "acknowledged" : "" });
+  const since = `Since ${clock(alarm.since)}${alarm.acknowledged ? ", acknowledged" : ""}`;
+  const words = make("div", { textContent: alarm.text });
+  words.append(make("div", { className: "note", textContent: since }));
+  item.append(words);
+  if (element("controls") && (alarm.confirms || !alarm.acknowledged)) {
+    const label = alarm.confirms ? "Confirm the reading and let the agent go on" : "Acknowledge";
+    const question = alarm.confirms && `${alarm.text}\n\nIs the reading true? The agent will act on it.`;
+    const onclick = () => send({ action: "acknowledge", alarm: alarm.key }, question);
+    item.append(make("button", { textContent: label, onclick }));
+  }
+  return item;
+}
+
+function showAlarms(alarms) {
+  // A button that is replaced at every poll would lose its focus, and now and then a click.
+  const shown = JSON.stringify(alarms);
+  if (shown !== alarmsShown) element("alarms").replaceChildren(...alarms.map(alarmItem));
+  alarmsShown = shown;
+}
+
 function showStatus(status) {
   element("sentence").textContent = status.sentence;
   element("sentence").className = ["paused", "suspended"].includes(status.phase) ? "warning" : "";
-  element("alarms").replaceChildren(
-    ...status.alarms.map((text) => Object.assign(document.createElement("li"), { textContent: text })),
-  );
+  showAlarms(status.standing);
   element("connection").textContent = status.connected ? "Connected" : "Not connected";
   element("connection").className = status.connected ? "" : "alarm";
   element("cycle").textContent = status.cycle;
@@ -62,13 +83,13 @@ async function refreshHistory() {
   }
 }
 
-async function send(action) {
-  const decision = offered, reply = element("reply");
-  if (action === "apply" && !confirm(`${element("advice").textContent}\n\nWrite this to the plant?`)) return;
+async function send(order, question) {
+  const reply = element("reply");
+  if (question && !confirm(question)) return;
   const answer = await fetch("command", {
     method: "POST",
     headers: { Authorization: `Bearer ${element("token").value}`, "Content-Type": "application/json" },
-    body: JSON.stringify({ action, decision }),
+    body: JSON.stringify(order),
   })
     .then((response) => response.json())
     .catch(() => ({ text: "No answer. Check the log before trying again." }));
@@ -81,7 +102,10 @@ function repeat(job, pause) {
   job().finally(() => setTimeout(repeat, pause, job, pause));
 }
 
-for (const action of ["pause", "resume", "apply"]) element(action)?.addEventListener("click", () => send(action));
+for (const action of ["pause", "resume"]) element(action)?.addEventListener("click", () => send({ action }));
+element("apply")?.addEventListener("click", () =>
+  send({ action: "apply", decision: offered }, `${element("advice").textContent}\n\nWrite this to the plant?`),
+);
 element("span").addEventListener("change", refreshHistory);
 repeat(refreshStatus, STATUS_MS);
 repeat(refreshHistory, HISTORY_MS);
