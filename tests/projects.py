@@ -48,6 +48,26 @@ AGENT = {
     "steady_state": {"window": "30s", "timeout": "5min"},
     "method": {"name": "constraint_adaptation"},
 }
+PUBLISH = {name: node(name) for name in ("active", "alarm", "message", "benefit")} | {
+    "recommended": {"a": {"node": node("advice"), "scale": 0.01}}
+}
+SCREENS = {
+    "server": {
+        "tags": {
+            "active": {"value": 0, "type": "Boolean"},
+            "alarm": {"value": 0, "type": "Int16"},
+            "message": {"text": "", "max_length": 80},
+            "benefit": {"value": 0, "type": "Float"},
+            "advice": {"value": 0, "type": "Int16"},
+        }
+    }
+}
+
+
+def published(plc):
+    """What the tags of `SCREENS` hold."""
+    names = ("active", "alarm", "benefit", "advice")
+    return {name: plc.setpoint(name) for name in names} | plc.texts
 
 
 def merged(base, changes):

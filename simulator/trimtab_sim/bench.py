@@ -10,7 +10,9 @@ from trimtab.arrays import Array
 from trimtab.loop import events
 from trimtab.loop.events import Event, Memory, Output
 from trimtab.loop.machine import Loop
+from trimtab.loop.publishing import Bulletin
 from trimtab.loop.solving import solve
+from trimtab.loop.status import status_of
 from trimtab.project import Project
 from trimtab.records import Record
 from trimtab.settings.agent import AgentFile
@@ -84,6 +86,7 @@ class Bench:
         """Replaces the agent with one that knows only ``memory``, as a restart does."""
         detector = _OneSample(self._project.problem.noise) if self._instant else None
         self.loop = Loop(self._project, memory, detector=detector)
+        self._bulletin = Bulletin(self._project)
         self._session = -1
 
     def step(self) -> None:
@@ -121,6 +124,9 @@ class Bench:
         out = self.loop.handle(event)
         if out.records:
             self._keep(out.records)
+        if self.wiring.screens.served:
+            self._bulletin.see(event, out)
+            self.wiring.screens.write(self._bulletin.due(status_of(self.loop, self.time)))
         if out.beat is not None:
             self.wiring.write({HEARTBEAT: out.beat})
         if out.write:

@@ -49,6 +49,8 @@ class Plc:
         self.confirmations = 0
         """How often a person has confirmed the readings."""
         served = spec.server.tags
+        self.texts = {name: tag.text for name, tag in served.items() if tag.text is not None}
+        """What the String tags hold."""
         self._encodings = {
             name: encoding_of(spec.server.type_of(name), tag.scale, tag.offset)
             for name in self.tags
@@ -102,8 +104,8 @@ class Plc:
     def writable(self, name: str) -> bool:
         return name in self._writable
 
-    def find(self, node: str, index: int | None = None) -> str | None:
-        """The tag that a node address in an agent file stands for, whatever its namespace."""
+    def find(self, node: str, index: int | None = None, *, texts: bool = False) -> str | None:
+        """The number, or text, that an address in an agent file means, whatever its namespace."""
         address, served = parse_address(node), self.spec.server.tags
         if isinstance(address, BrowsePath):
             name: str | None = address.steps[-1].rpartition(":")[2]
@@ -111,7 +113,7 @@ class Plc:
             ids = {served.get(n, _PLAIN).id or n: n for n in (*self.tags, *served)}
             name = ids.get(str(address.identifier))
         if index is None:
-            return name if name in self.tags else None
+            return name if name in (self.texts if texts else self.tags) else None
         elements = served.get(name or "", _PLAIN).array or ()
         return elements[index] if index < len(elements) else None
 
@@ -173,6 +175,17 @@ class Plc:
                 self._end(cut)
             return CUT_OFF
         return TIMED_OUT if "write_timeout" in faults else ACCEPTED
+
+    def write_text(self, name: str, text: str) -> WriteStatus:
+        tag = self.spec.server.tags[name]
+        if not self.online:
+            return CUT_OFF
+        if tag.read_only:
+            return WriteStatus("refused", "BadNotWritable")
+        if len(text.encode()) > (tag.max_length or math.inf):
+            return WriteStatus("refused", "BadOutOfRange")
+        self.texts[name] = text
+        return ACCEPTED
 
     def _accept(self, name: str, value: float, reverter: ActiveFault | None) -> None:
         watchdog = self.spec.server.watchdog

@@ -10,6 +10,7 @@ from trimtab.settings.tags import Tag
 from trimtab.settings.yaml_tree import KeyPath
 from trimtab.signals import HEARTBEAT, Readings, WriteStatus
 from trimtab_sim.plc import Plc
+from trimtab_sim.screens import Screens
 
 
 class Wiring:
@@ -66,6 +67,8 @@ class Wiring:
             if channel.role in ("measurement", "parameter")
         } | {name: self._targets[name][0] for name in settings.setpoints}
         """The plant's name for each of the agent's measurements, parameters and setpoints."""
+        used = {*self._names, *(name for name, _ in self._targets.values())}
+        self.screens = Screens(settings.publish, plc, used)
 
     def _find(self, tag: Tag, name: str, path: KeyPath, role: str) -> tuple[str, Tag]:
         plc = self._plc

@@ -108,3 +108,15 @@ def test_check_suggests_optional_for_what_nothing_needs(tmp_path, capsys):
         },
     }
     assert "do not need x; " in notes_of(capsys, tmp_path, agent, model)
+
+
+def test_run_sends_its_flags_as_commands(tmp_path, capsys, monkeypatch):
+    sent = []
+
+    async def run_nothing(*_):
+        pass
+
+    monkeypatch.setattr("trimtab.cli.commands.run.run_agent", run_nothing)
+    monkeypatch.setattr("trimtab.service.agent.Agent._submit", lambda _, order: sent.append(order))
+    assert trimtab(capsys, "run", write_files(tmp_path)[0], "--confirm", "--resume")[0] == 0
+    assert [order.action for order in sent] == ["resume", "confirm"]

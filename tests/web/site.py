@@ -19,7 +19,7 @@ SPEED = 40
 
 
 @asynccontextmanager
-async def site(folder, changes=None):
+async def site(folder, changes=None, plant_changes=None):
     """Gives the agent, the PLC and an HTTP client. It is advisory, and its texts are hostile."""
     (folder / "token").write_text(TOKEN + "\n")
     agent_file = {
@@ -31,7 +31,7 @@ async def site(folder, changes=None):
         "schedule": {"every": "1h"},
         "web": {"token_file": "token"},
     }
-    plant = load(folder, merged(agent_file, changes or {}))[1]
+    plant = load(folder, merged(agent_file, changes or {}), plant_changes)[1]
     async with PlantServer(plant, speed=SPEED) as server:
         project = load_project(folder / "agent.yaml", {"opcua.endpoint": server.endpoint})
         with Journal(project.journal_path) as journal, Worker(project) as worker:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sqlite3
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from trimtab.journal.reader import JournalReader
 from trimtab.records import Run, Signal
 
 _POINTS = 1200
+_STEADY = "FROM decisions WHERE objective IS NOT NULL AND run >= ?"
 
 
 @dataclass(frozen=True)
@@ -86,22 +88,25 @@ class History:
         condition = f"objective IS NOT NULL AND run >= {self._first_run}"
         return as_array(self._spread("decisions", "time, objective", condition)).reshape(-1, 2)
 
-    def benefit(self) -> Benefit | None:
-        scope = "FROM decisions WHERE objective IS NOT NULL AND run >= ?"
-        ends = (
-            f"SELECT time, objective, objective_error, parameters {scope} ORDER BY id {{}} LIMIT 1"
-        )
-        found = [
+    def ends(self) -> list[sqlite3.Row]:
+        """The first and the last steady state with the present objective, if there is any."""
+        columns = "time, objective, objective_error, parameters"
+        sql = f"SELECT {columns} {_STEADY} ORDER BY id {{}} LIMIT 1"
+        return [
             row
             for order in ("ASC", "DESC")
-            for row in self.reader.query(ends.format(order), self._first_run)
+            for row in self.reader.query(sql.format(order), self._first_run)
         ]
+
+    def benefit(self) -> Benefit | None:
+        found = self.ends()
         if not found or found[0]["time"] == found[1]["time"]:
             return None
         first, last = found
         # Each steady state stands for the time since the one before it, in the same run.
         lasted = (
-            f"SELECT objective, time - lag(time) OVER (PARTITION BY run ORDER BY id) AS dt {scope}"
+            "SELECT objective, time - lag(time) OVER (PARTITION BY run ORDER BY id) AS dt "
+            + _STEADY
         )
         ((mean,),) = self.reader.query(
             f"SELECT sum(objective * dt) / sum(dt) FROM ({lasted})", self._first_run

@@ -13,6 +13,7 @@ from trimtab.link.nodes import Missing, Resolver, Variable, address_of
 from trimtab.link.session import Session, attribute, value_of
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.document import Source
+from trimtab.settings.publish import ACTIVE, ALARM
 from trimtab.settings.tag_types import TagType, encoding_of
 from trimtab.settings.tags import Tag
 from trimtab.settings.yaml_tree import KeyPath
@@ -67,14 +68,14 @@ async def bind(session: Session, settings: AgentFile, numbering: Sequence[str]) 
     written = _written_tags(settings)
     tags = read | dict(written.values())
     found = await Resolver(session, numbering).resolve(tag.node for tag in tags.values())
-    causes = await _explain(session, {a: m for a, m in found.items() if isinstance(m, Missing)})
+    causes = await explain(session, {a: m for a, m in found.items() if isinstance(m, Missing)})
     points, errors = {}, {}
     for path, tag in tags.items():
         variable = found[tag.node]
         if isinstance(variable, Missing):
             errors[path] = causes[tag.node]
-        elif mismatch := _mismatch(path, tag, variable, is_read=path in read):
-            errors[path] = f'"{tag.node}" {mismatch}'
+        elif cause := mismatch(path, tag, variable, is_read=path in read):
+            errors[path] = f'"{tag.node}" {cause}'
         elif variable.tag_type:
             points[path] = Point(path, tag, variable, variable.tag_type)
     targets = {name: points[path] for name, (path, _) in written.items() if path in points}
@@ -83,15 +84,16 @@ async def bind(session: Session, settings: AgentFile, numbering: Sequence[str]) 
             errors[point.path] = f'"{point.tag.node}" is read-only for this user'
     errors |= _shared(targets.values())
     if settings.opcua.array_writes == "element":
-        errors |= await _unranged(session, targets.values())
+        errors |= await unranged(session, targets.values())
     return Binding(points, errors, targets)
 
 
-def _mismatch(path: KeyPath, tag: Tag, variable: Variable, *, is_read: bool) -> str | None:
+def mismatch(path: KeyPath, tag: Tag, variable: Variable, *, is_read: bool) -> str | None:
     if variable.tag_type is None:
         return f"has the type {variable.type_name}, which is not a number"
-    is_amount = path[0] in ("setpoints", "measurements") and path[2:] != ("in_service",)
-    if variable.tag_type == "Boolean" and is_amount:
+    is_amount = path[0] in ("setpoints", "measurements", "publish")
+    is_flag = path[2:] == ("in_service",) or path in (ACTIVE, ALARM)
+    if variable.tag_type == "Boolean" and is_amount and not is_flag:
         return "has the type Boolean, which is not a number"
     if variable.rank > 1:
         return f"is an array of {variable.rank} dimensions; only one dimension is supported"
@@ -117,7 +119,7 @@ def _shared(targets: Iterable[Point]) -> dict[KeyPath, str]:
     return errors
 
 
-async def _unranged(session: Session, targets: Iterable[Point]) -> dict[KeyPath, str]:
+async def unranged(session: Session, targets: Iterable[Point]) -> dict[KeyPath, str]:
     """A server that ignores an index range in a read would replace the whole array in a write."""
     elements = [point for point in targets if point.tag.index is not None]
     results = await session.read(
@@ -131,7 +133,7 @@ async def _unranged(session: Session, targets: Iterable[Point]) -> dict[KeyPath,
     }
 
 
-async def _explain(session: Session, missing: Mapping[str, Missing]) -> dict[str, str]:
+async def explain(session: Session, missing: Mapping[str, Missing]) -> dict[str, str]:
     """Each cause, with the nearest tag that the server does have."""
     causes = {address: absent.cause for address, absent in missing.items()}
     unknown = [(address, absent.node) for address, absent in missing.items() if absent.node]

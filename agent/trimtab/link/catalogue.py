@@ -10,7 +10,14 @@ from trimtab.link.session import Session, attribute, value_of
 
 _FOLDERS_AT_ONCE = 50
 _PROPERTIES = ("EngineeringUnits", "EURange")
-_DESCRIBING = (*_PROPERTIES, "InstrumentRange", "ValuePrecision", "Definition", "EnumStrings")
+_DESCRIBING = (
+    *_PROPERTIES,
+    "InstrumentRange",
+    "ValuePrecision",
+    "Definition",
+    "EnumStrings",
+    "MaxStringLength",
+)
 _SERVER = ua.NodeId(ua.ObjectIds.Server)
 
 
@@ -49,15 +56,22 @@ async def walk(session: Session) -> AsyncGenerator[list[Entry], None]:
         yield variables
 
 
-async def scales(session: Session, nodes: Sequence[ua.NodeId]) -> dict[ua.NodeId, Scale]:
-    properties = {
+async def properties(
+    session: Session, nodes: Sequence[ua.NodeId], names: Sequence[str]
+) -> dict[tuple[ua.NodeId, str], object]:
+    """The values of those named properties that the nodes have."""
+    found = {
         (node, reference.BrowseName.Name): target(reference)
         for node, references in zip(nodes, await children(session, nodes), strict=True)
         for reference in references
-        if reference.BrowseName.Name in _PROPERTIES
+        if reference.BrowseName.Name in names
     }
-    results = await session.read([attribute(node) for node in properties.values()])
-    values = dict(zip(properties, map(value_of, results), strict=True))
+    results = await session.read([attribute(node) for node in found.values()])
+    return dict(zip(found, map(value_of, results), strict=True))
+
+
+async def scales(session: Session, nodes: Sequence[ua.NodeId]) -> dict[ua.NodeId, Scale]:
+    values = await properties(session, nodes, _PROPERTIES)
     return {node: _scale(*(values.get((node, name)) for name in _PROPERTIES)) for node in nodes}
 
 

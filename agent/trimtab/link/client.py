@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from trimtab.errors import InputError
 from trimtab.link.binding import bind, in_file_order
+from trimtab.link.outlets import bind_outlets
 from trimtab.link.sampler import Sampler
 from trimtab.link.session import LinkDown, Session
 from trimtab.link.writer import Writer
@@ -19,7 +20,7 @@ __all__ = ["Link", "LinkDown"]
 class _Connection:
     session: Session
     sampler: Sampler
-    writer: Writer
+    writer: Writer[str]
 
 
 class Link:
@@ -31,7 +32,7 @@ class Link:
     def __init__(self, settings: AgentFile, source: Source) -> None:
         self._settings, self._source = settings, source
         self._connection: _Connection | None = None
-        self._numbering: list[str] = []
+        self.numbering: list[str] = []
 
     async def connect(self) -> dict[str, Encoding]:
         """What each setpoint's tag can hold, and the agent heartbeat's under `HEARTBEAT`.
@@ -43,13 +44,16 @@ class Link:
         session = Session(self._settings.opcua, self._source)
         await session.open()
         try:
-            binding = await bind(session, self._settings, self._numbering or session.namespaces)
-            if binding.errors:
-                raise InputError(*in_file_order(binding.errors.items(), self._source))
+            binding = await bind(session, self._settings, self.numbering or session.namespaces)
+            errors = binding.errors
+            if not self.numbering:  # later, a fault in what is published must not stop control
+                errors |= (await bind_outlets(session, self._settings, session.namespaces)).errors
+            if errors:
+                raise InputError(*in_file_order(errors.items(), self._source))
         except BaseException:
             await session.close()
             raise
-        self._numbering = self._numbering or session.namespaces
+        self.numbering = self.numbering or session.namespaces
         points, targets = binding.points, binding.targets
         self._connection = _Connection(
             session,

@@ -13,12 +13,14 @@ from trimtab.errors import Finding, InputError
 from trimtab.link.binding import Binding, Point, Problem, bind, in_file_order
 from trimtab.link.catalogue import Scale, scales
 from trimtab.link.nodes import address_of
+from trimtab.link.outlets import bind_outlets
 from trimtab.link.sampler import Sampler
 from trimtab.link.session import LinkDown, Session, attribute, value_of
 from trimtab.settings.addresses import NodeName, parse_address
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.document import Source
 from trimtab.settings.fields import Range
+from trimtab.settings.publish import RECOMMENDED
 from trimtab.settings.tags import Measurement, Setpoint
 
 Bounds = Mapping[str, tuple[float, float]]
@@ -48,6 +50,7 @@ async def inspect_server(
             for name in (name for name in bounds if ("setpoints", name) in points):
                 point = points["setpoints", name]
                 errors += _range_conflicts(point, bounds[name], published[point.variable.node])
+            errors += await _publishing(session, settings, source, bounds)
             warnings = [
                 *await _clock_skew(session),
                 *await _present_values(session, settings, binding, bounds),
@@ -60,6 +63,26 @@ async def inspect_server(
     except InputError as error:
         return list(error.findings), []
     return in_file_order(errors, source), in_file_order(warnings, source)
+
+
+async def _publishing(
+    session: Session, settings: AgentFile, source: Source, bounds: Bounds
+) -> list[Problem]:
+    if not settings.publish.tags:
+        return []
+    outlets = await bind_outlets(session, settings, session.namespaces)
+    found = list(outlets.errors.items())
+    read_only = (path for path, variable in outlets.variables.items() if not variable.writable)
+    found += [(path, "it is read-only for this user") for path in read_only]
+    for name, limits in bounds.items():
+        if point := outlets.numbers.get((*RECOMMENDED, name)):
+            found += _range_conflicts(point, limits, Scale())
+    try:
+        async with Session(settings.opcua, source):
+            pass
+    except (LinkDown, InputError) as error:
+        found.append((("publish",), f"publishing needs a second session, but {error}"))
+    return found
 
 
 def _range_conflicts(point: Point, limits: tuple[float, float], scale: Scale) -> Iterator[Problem]:
@@ -78,7 +101,8 @@ def _range_conflicts(point: Point, limits: tuple[float, float], scale: Scale) ->
             advice = 'narrow "min" and "max", or check "scale"'
             yield point.path, f"{beyond}, {low:g} to {high:g}; {advice}"
             break
-    assert isinstance(point.tag, Setpoint)
+    if not isinstance(point.tag, Setpoint):
+        return
     step, largest = encoding.step(max(map(abs, limits))), point.tag.max_move
     if step > min(largest or math.inf, limits[1] - limits[0]) * (1 + _RANGE_SLACK):
         cause = f"the {point.tag_type} tag moves in steps of {step:g}, more than any allowed move"

@@ -7,7 +7,7 @@ import numpy as np
 from asyncua import ua
 
 from trimtab.link.binding import Point
-from trimtab.link.session import NAMESPACES, LinkDown, Session, attribute, value_of
+from trimtab.link.session import NAMESPACES, Session, attribute, value_of
 from trimtab.signals import Readings
 
 _NUMBERS = (float, int, bool)
@@ -27,7 +27,7 @@ class Sampler:
 
     async def read(self) -> Readings:
         results = await self._session.read(self._items)
-        self._check_namespaces(results[-1])
+        self._session.check_namespaces(results[-1])
         raw, stamps, faults = [], [], {}
         for channel, (slot, index) in enumerate(self._sources):
             result = results[slot]
@@ -43,12 +43,6 @@ class Sampler:
         with np.errstate(over="ignore", invalid="ignore"):
             values = np.array(raw, dtype=float) * self._scale + self._offset
         return Readings(values, faults, np.array(stamps))
-
-    def _check_namespaces(self, result: ua.DataValue) -> None:
-        """A download can renumber the namespaces under a session that stays open."""
-        known, now = self._session.namespaces, value_of(result)
-        if now and now[: len(known)] != known:
-            raise LinkDown(f"{self._session.endpoint} has renumbered its namespaces")
 
 
 def cause_of(result: ua.DataValue) -> str:

@@ -128,6 +128,12 @@ class Session:
                 self.max_write = min(self.max_write, self.max_read)
         return results
 
+    def check_namespaces(self, result: ua.DataValue) -> None:
+        """Takes a reading of `NAMESPACES`. A download can renumber them under an open session."""
+        now = value_of(result)
+        if now and now[: len(self.namespaces)] != self.namespaces:
+            raise LinkDown(f"{self.endpoint} has renumbered its namespaces")
+
     async def write(self, batch: list[ua.WriteValue]) -> list[ua.StatusCode]:
         """One request, of at most ``max_write`` values."""
         request = ua.WriteParameters(batch)

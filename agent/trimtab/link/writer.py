@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from asyncua import ua
 
@@ -10,6 +11,8 @@ from trimtab.link.binding import Point
 from trimtab.link.session import LinkDown, Session, attribute, value_of
 from trimtab.settings.tag_types import typed
 from trimtab.signals import WriteStatus
+
+Key = TypeVar("Key")
 
 # A gateway gives these when it has lost track of a write that it had already passed on.
 _IN_DOUBT = (
@@ -25,24 +28,24 @@ _REQUEST_REFUSED = ("BadUserAccessDenied", "BadTooManyOperations", "BadServiceUn
 
 
 @dataclass(frozen=True)
-class _Item:
+class _Item(Generic[Key]):
     """One value of a request. A whole array can carry several names."""
 
-    names: tuple[str, ...]
+    names: tuple[Key, ...]
     value: ua.WriteValue
 
 
-class Writer:
+class Writer(Generic[Key]):
     """With ``whole_arrays``, an element is written by reading its array and writing that back.
 
     A server can honour an index range in a read and still replace the whole array in a write, as
     node-opcua does for a variable with a setter. No harmless request shows which it will do.
     """
 
-    def __init__(self, session: Session, points: Mapping[str, Point], whole_arrays: bool) -> None:
+    def __init__(self, session: Session, points: Mapping[Key, Point], whole_arrays: bool) -> None:
         self._session, self._points, self._whole_arrays = session, points, whole_arrays
 
-    async def write(self, values: Mapping[str, float]) -> dict[str, WriteStatus]:
+    async def write(self, values: Mapping[Key, float]) -> dict[Key, WriteStatus]:
         statuses = {
             name: WriteStatus("refused", f"not sent: the tag cannot hold {value:g}")
             for name, value in values.items()
@@ -56,16 +59,16 @@ class Writer:
                 batch = items[start : start + self._session.max_write]
                 codes = await self._session.write([item.value for item in batch])
                 for item, code in zip(batch, codes, strict=True):
-                    statuses |= dict.fromkeys(item.names, _judge(code))
+                    statuses |= dict.fromkeys(item.names, judge(code))
         except LinkDown as error:
             refused = error.status in _REQUEST_REFUSED
             rest = WriteStatus("refused" if refused else "unknown", str(error))
             statuses = dict.fromkeys(values, rest) | statuses
         return {name: statuses[name] for name in values}
 
-    async def _items(self, values: Mapping[str, float]) -> list[_Item]:
-        items = []
-        arrays: dict[ua.NodeId, dict[str, float]] = {}
+    async def _items(self, values: Mapping[Key, float]) -> list[_Item[Key]]:
+        items: list[_Item[Key]] = []
+        arrays: dict[ua.NodeId, dict[Key, float]] = {}
         for name, value in values.items():
             point = self._points[name]
             if point.tag.index is None:
@@ -79,7 +82,7 @@ class Writer:
             items += self._changed_array(array, changes)
         return items
 
-    def _changed_array(self, array: object, changes: Mapping[str, float]) -> list[_Item]:
+    def _changed_array(self, array: object, changes: Mapping[Key, float]) -> list[_Item[Key]]:
         """The array as it was read a moment ago, with only our own elements changed."""
         for name, value in changes.items():
             point = self._points[name]
@@ -90,7 +93,7 @@ class Writer:
         return [_Item(tuple(changes), _request(point, array))]
 
 
-def _judge(code: ua.StatusCode) -> WriteStatus:
+def judge(code: ua.StatusCode) -> WriteStatus:
     if code.is_good():
         return WriteStatus("accepted", code.name if code.value else "")
     in_doubt = code.is_uncertain() or code.name in _IN_DOUBT
@@ -109,7 +112,14 @@ def _raw(point: Point, value: float) -> float | int | bool:
 
 
 def _request(point: Point, raw: object, element: int | None = None) -> ua.WriteValue:
+    variant = ua.Variant(raw, ua.VariantType[point.tag_type])
+    return write_request(point.variable.node, variant, element)
+
+
+def write_request(
+    node: ua.NodeId, variant: ua.Variant, element: int | None = None
+) -> ua.WriteValue:
     # Siemens and Kepware refuse a value that comes with a timestamp or a status.
-    value = ua.DataValue(ua.Variant(raw, ua.VariantType[point.tag_type]), StatusCode=None)
+    value = ua.DataValue(variant, StatusCode=None)
     index_range = None if element is None else str(element)
-    return ua.WriteValue(point.variable.node, ua.AttributeIds.Value, index_range, value)
+    return ua.WriteValue(node, ua.AttributeIds.Value, index_range, value)

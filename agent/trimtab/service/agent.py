@@ -10,6 +10,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 
 from trimtab.errors import InputError
+from trimtab.journal.history import History
+from trimtab.journal.reader import JournalReader
 from trimtab.journal.writer import Journal
 from trimtab.link.client import Link, LinkDown
 from trimtab.loop import events
@@ -17,12 +19,14 @@ from trimtab.loop.description import describe_run
 from trimtab.loop.events import Command, Event, Memory, Output, Reply
 from trimtab.loop.handshake import BEAT_PERIOD
 from trimtab.loop.machine import Loop
+from trimtab.loop.publishing import Bulletin
 from trimtab.loop.solving import Request
 from trimtab.loop.status import status_of
 from trimtab.project import Project
 from trimtab.records import Checkpoint, Intent, Level, Notice, Outcome, Record, Sample
 from trimtab.service.clock import PlantClock
 from trimtab.service.handle import Handle
+from trimtab.service.publisher import Publisher
 from trimtab.service.recorder import Recorder
 from trimtab.service.worker import Worker
 from trimtab.signals import HEARTBEAT, WriteStatus
@@ -35,6 +39,13 @@ _READ_BACK, _READ_BACK_FOR = 0.05, 2.0
 """How often a write is read back at first, and for how long. A slow one then waits for a glance."""
 _RETRY_FIRST, _RETRY_MOST = 0.25, 8.0
 _STATUS_SHOWN, _STATUS_STORED = 0.2, 2.0
+
+
+def _earlier_objectives(project: Project, journal: Journal) -> list[float]:
+    if not project.settings.publish.benefit:
+        return []
+    with JournalReader(journal.path) as reader:
+        return [row["objective"] for row in History(reader).ends()]
 
 
 class Agent:
@@ -67,6 +78,7 @@ class Agent:
         now = self.clock.now()
         run = describe_run(project, now, speed)
         journal.store([run])
+        self._bulletin = Bulletin(project, speed, _earlier_objectives(project, journal))
         self.handle = Handle(project, run, journal.path, status_of(self._loop, now), self._submit)
 
     def stop(self) -> None:
@@ -91,10 +103,17 @@ class Agent:
             project.settings.journal.keep_samples,
             lambda cause: self._post(lambda now: events.Recording(now, cause)),
         )
+        self._publisher = Publisher(
+            self.handle,
+            self._link,
+            self._bulletin,
+            lambda level, text: self._notice(level, "publish", text),
+        )
         jobs = (self._drive(), self._solve(worker), self._stop_in_time())
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            watched = [*tasks, self._publisher.task]
+            done, _ = await asyncio.wait(watched, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
         finally:
@@ -103,17 +122,21 @@ class Agent:
             await asyncio.gather(*tasks, return_exceptions=True)
             await self._link.close()
             await asyncio.gather(*self._confirming)
-            self._finish()
+            await self._finish()
 
-    def _finish(self) -> None:
+    async def _finish(self) -> None:
         for command, reply in self._waiting_commands():
             self._refuse(command, reply, "the agent has stopped")
         self._note_refusals(final=True)
         out = self._loop.handle(events.Stopping(self.clock.now()))
-        out.notice("info", "stop", "Stopped.")
         self._record(out)
-        if trouble := self._recorder.close(timeout=1.0):
-            self._observer(Notice(time=out.time, level="alarm", topic="journal", text=trouble))
+        self.handle.status = status_of(self._loop, out.time)
+        try:
+            await self._publisher.finish()
+        finally:
+            self._notice("info", "stop", "Stopped.")
+            if trouble := self._recorder.close(timeout=1.0):
+                self._observer(Notice(time=out.time, level="alarm", topic="journal", text=trouble))
 
     async def _stop_in_time(self) -> None:
         """Cuts short a stop that a silent server is holding up."""
@@ -246,6 +269,7 @@ class Agent:
 
     async def _handle(self, event: Event) -> Output:
         out, was_paused = self._loop.handle(event), self._paused
+        self._bulletin.see(event, out)
         self._record(out)
         if self._paused and not was_paused and not isinstance(event, events.Commanded):
             self._confirm_stored("pause")
@@ -294,6 +318,7 @@ class Agent:
         handle.counts["cycles"] = self._loop.cycles
         if news or now >= self._shown_at + _STATUS_SHOWN:
             self._shown_at, handle.status = now, status_of(self._loop, out.time)
+            self._publisher.wake()
             if news or now >= self._stored_at + _STATUS_STORED:
                 self._stored_at = now
                 self._recorder.put([handle.status])

@@ -1,10 +1,12 @@
 """The agent file."""
 
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
+from trimtab.errors import suggest
+from trimtab.settings.addresses import parse_address
 from trimtab.settings.design import Design
 from trimtab.settings.fields import (
     FORMAT,
@@ -16,14 +18,24 @@ from trimtab.settings.fields import (
     NonNegative,
     Number,
     Section,
+    refuse,
     shorthand,
 )
 from trimtab.settings.opcua import Opcua
+from trimtab.settings.publish import RECOMMENDED, Publish
 from trimtab.settings.schedule import Schedule
 from trimtab.settings.steady import SteadyState
-from trimtab.settings.tags import Channel, Handshake, LiveParameter, Measurement, Role, Setpoint
+from trimtab.settings.tags import (
+    Channel,
+    Handshake,
+    LiveParameter,
+    Measurement,
+    Role,
+    Setpoint,
+    Tag,
+)
 from trimtab.settings.web import Web
-from trimtab.settings.yaml_tree import plain_scalar
+from trimtab.settings.yaml_tree import KeyPath, plain_scalar
 
 
 class Constraint(Section):
@@ -107,6 +119,7 @@ class AgentFile(Section):
     ]
     parameters: dict[Name, Parameter] = Field(default_factory=dict)
     handshake: Handshake = Handshake()
+    publish: Publish = Publish()
     on_operator_change: Literal["continue", "pause"] = "continue"
     """What to do when someone else changes a setpoint."""
     on_stop: Literal["hold", "safe"] = "hold"
@@ -119,6 +132,24 @@ class AgentFile(Section):
     design: Design = Design()
     journal: JournalSettings = JournalSettings()
     web: Web = Web()
+
+    @model_validator(mode="after")
+    def _publishes_to_free_tags(self) -> Self:
+        if self.publish.tags:
+            known = self.setpoints
+            problems = [
+                ((*RECOMMENDED, name), f'there is no setpoint "{name}" {suggest(name, known)}')
+                for name in self.publish.recommended
+                if name not in known
+            ]
+            refuse([*problems, *self.publish.clashes(self.used_tags, parse_address)])
+        return self
+
+    @property
+    def used_tags(self) -> dict[KeyPath, Tag]:
+        """Every tag that the agent reads or writes, but for those that it publishes."""
+        read = {channel.path: channel.tag for channel in self.channels}
+        return read | {("setpoints", name): tag for name, tag in self.setpoints.items()}
 
     @cached_property
     def live_parameters(self) -> dict[str, LiveParameter]:

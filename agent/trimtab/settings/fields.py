@@ -1,6 +1,7 @@
 """The building blocks of every settings class."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -10,12 +11,15 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationError,
     ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
+from pydantic_core import InitErrorDetails
 
 from trimtab.durations import parse_duration
+from trimtab.settings.yaml_tree import KeyPath
 
 FORMAT = 1
 NAME = re.compile(r"[^\W\d]\w*")
@@ -55,6 +59,16 @@ def shorthand(key: str, long_form: type, short_form: Any) -> BeforeValidator:
         lambda value: value if isinstance(value, dict | BaseModel) else {key: value},
         json_schema_input_type=long_form | short_form,
     )
+
+
+def refuse(problems: Sequence[tuple[KeyPath, str]]) -> None:
+    """Lets a validator report problems, if there are any, at keys beneath its own block."""
+    errors = [
+        InitErrorDetails(type="value_error", loc=path, input=None, ctx={"error": ValueError(text)})
+        for path, text in problems
+    ]
+    if errors:
+        raise ValidationError.from_exception_data("settings", errors)
 
 
 def _not_boolean(value: Any) -> Any:

@@ -149,8 +149,9 @@ class PlantFile(ModelFile):
 
     @cached_property
     def tags(self) -> tuple[str, ...]:
-        """Every value that the PLC serves. An array is only another view of some of them."""
-        extra = (name for name, tag in self.server.tags.items() if tag.is_new and not tag.array)
+        """Every number that the PLC serves. An array is only another view of some of them."""
+        served = self.server.tags.items()
+        extra = (name for name, tag in served if tag.is_new and not tag.array and tag.text is None)
         names = (*self.inputs, *self.sensors, *self.parameters, *HANDSHAKE_TAGS, *extra)
         return tuple(dict.fromkeys(names))
 

@@ -13,7 +13,7 @@ HANDSHAKE_TAGS = ("enable", "plant_heartbeat", "agent_heartbeat")
 
 
 class ServedTag(Range):
-    """How a tag is served. ``value``, ``follows``, ``in_service`` or ``array`` makes a new one."""
+    """How a tag is served. Any key from ``value`` to ``text`` makes a new one."""
 
     type: TagType | None = None
     scale: ScaleFactor = 1.0
@@ -30,19 +30,30 @@ class ServedTag(Range):
     """True, except while the loop of that input is in manual."""
     array: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     """An array whose elements are these tags."""
+    text: str | None = None
+    """A writable String that starts as this text."""
+    max_length: Count | None = None
+    """A longer text than so many bytes is refused."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        sources = (self.value, self.follows, self.in_service, self.array)
+        sources = (self.value, self.follows, self.in_service, self.array, self.text)
         if sum(source is not None for source in sources) > 1:
-            raise ValueError('give only one of "value", "follows", "in_service" and "array"')
+            raise ValueError(
+                'give only one of "value", "follows", "in_service", "array" and "text"'
+            )
         if self.array and self.model_fields_set & {"type", "scale", "offset"}:
             raise ValueError("an array takes its type, scale and offset from its elements")
+        if self.text is not None and self.model_fields_set & {"type", "scale", "offset"}:
+            raise ValueError("a text has no type, scale or offset")
+        if self.max_length and self.text is None:
+            raise ValueError('"max_length" goes with "text"')
         return self
 
     @property
     def is_new(self) -> bool:
-        return self.value is not None or bool(self.follows or self.in_service or self.array)
+        holds = self.value is not None or self.text is not None
+        return holds or bool(self.follows or self.in_service or self.array)
 
 
 class ServerSecurity(Identity):

@@ -122,7 +122,7 @@ class PlantSpace:
             )
 
     def _properties(self, variable: Variable) -> dict[str, object]:
-        if variable.is_array:
+        if variable.is_array or variable.type == "String":
             return {}
         found: dict[str, object] = {}
         spec, encoding = self._plc.spec, self._plc.encoding(variable.name)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 from asyncua import ua
 
@@ -17,11 +18,11 @@ _GOOD = ua.StatusCode()
 
 @dataclass(frozen=True)
 class Variable:
-    """One node. ``elements`` are the PLC's tags that it shows: one, unless it is an array."""
+    """One node. ``elements`` are the PLC's tags that it shows: one, but for an array or text."""
 
     name: str
     identifier: str
-    type: TagType
+    type: TagType | Literal["String"]
     elements: tuple[str, ...]
     is_array: bool
     writable: bool
@@ -36,6 +37,10 @@ class Tags:
         self.variables: list[Variable] = []
         for name in dict.fromkeys((*plc.tags, *server.tags)):
             tag = server.tags.get(name, ServedTag())
+            if name in plc.texts:
+                text = Variable(name, tag.id or name, "String", (), False, not tag.read_only)
+                self.variables.append(text)
+                continue
             elements = tag.array or (name,)
             writable = not tag.read_only and any(map(plc.writable, elements))
             self.variables.append(
@@ -54,7 +59,10 @@ class Tags:
         results, start = [], 0
         for (variable, _), names in zip(wanted, chosen, strict=True):
             end = start + len(names)
-            if names:
+            if variable.type == "String":
+                text = self._plc.texts[variable.name]
+                results.append(ua.DataValue(ua.Variant(text, ua.VariantType.String)))
+            elif names:
                 faults = [readings.faults[i] for i in range(start, end) if i in readings.faults]
                 time = times.get(stamps[start])
                 results.append(_data_value(variable, raw[start:end], faults, time))
@@ -73,12 +81,14 @@ class Tags:
             "BadNotWritable": not variable.writable,
             "BadWriteNotSupported": (adorned and self._server.timestamped_writes == "refuse")
             or (request.IndexRange and self._server.index_ranges == "refuse"),
-            "BadIndexRangeNoData": not names,
+            "BadIndexRangeNoData": request.IndexRange and not names,
             "BadTypeMismatch": variant.VariantType.name != variable.type
             or isinstance(variant.Value, list) != variable.is_array,
         }
         if refusal := next((name for name, applies in refusals.items() if applies), None):
             return WriteStatus("refused", refusal)
+        if variable.type == "String":
+            return self._plc.write_text(variable.name, variant.Value or "")
         if request.IndexRange and self._server.index_ranges == "ignore":
             # The array is replaced by the short one that was sent, so the rest is lost.
             values = (values + [0] * len(names))[: len(names)]
@@ -109,6 +119,7 @@ def status(name: str) -> ua.StatusCode:
 def _data_value(
     variable: Variable, raw: list[float], faults: list[str], time: datetime | None
 ) -> ua.DataValue:
+    assert variable.type != "String"
     if faults:
         # An Uncertain value still comes with a number, to catch clients that drop the status.
         raw = [value if math.isfinite(value) else 0.0 for value in raw]
