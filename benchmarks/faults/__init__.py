@@ -1,1 +1,1 @@
-"""Seeded faults thrown at the agent, with a referee at the PLC."""
+"""Seeded faults thrown at the agent, with a referee at the PLC and on the true plant."""

@@ -6,6 +6,7 @@ The model has other coefficients, and lacks the plant's waves. The start is feas
 import numpy as np
 
 from benchmarks.plants.case import static
+from benchmarks.plants.lively import disturbable, lagged
 
 USED_IN_TUNING = range(20)
 HELD_OUT = range(100, 120)
@@ -23,13 +24,14 @@ def _line(names, weights):
     return " + ".join(f"{w:.4f} * {n}" for w, n in zip(weights, names, strict=True))
 
 
-def generated(seed):
+def generated(seed, lag=None, disturbances=False):
+    """``lag`` gives it dynamics, and ``disturbances`` a trip and upsets, as in `lively`."""
     random = np.random.default_rng(seed)
     size, mismatch = 2 + seed % 5, random.uniform(0.1, 0.35)
     lows, spans = random.uniform(-5, 50, size), 10 ** random.uniform(-2, 3, size)
     z = [f"z{k}" for k in range(size)]
     believed = {name: f"(u{k} - {lows[k]:.6g}) / {spans[k]:.6g}" for k, name in enumerate(z)}
-    true, noise, constraints = {}, {}, []
+    true, noise, constraints, idle = {}, {}, [], {}
     centre = random.uniform(0.25, 0.85, size)
     start = np.clip(
         centre - random.uniform(0.25, 0.5, size) * np.where(centre > 0.5, 1, -1), 0.03, 0.97
@@ -61,6 +63,7 @@ def generated(seed):
             f"{unit:.6g} * ({_bowl(z, shifted, wrong(root))} + {_line(z, wrong(slope))})"
         )
         noise[name] = float(unit * spread * random.uniform(0.003, 0.015))
+        idle[name] = float(unit * (smooth(box).min() - 3 * spread))
         return lambda x: unit * (smooth(x) + height * np.sin(x @ wave + phase))
 
     rotation = np.linalg.qr(random.standard_normal((size, size)))[0]
@@ -81,6 +84,8 @@ def generated(seed):
         constraints.append(f"y{k} <= {value(start) + room:.6g}")
     ends = np.column_stack([lows, lows + spans, lows + start * spans]).tolist()
     inputs = {f"u{k}": tuple(row) for k, row in enumerate(ends)}
-    return static(
+    case = static(
         f"random {seed}", inputs, believed, true, noise, {"minimize": "cost"}, constraints
     )
+    case = disturbable(case, idle) if disturbances else case
+    return lagged(case, lag, random) if lag else case

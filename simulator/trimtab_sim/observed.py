@@ -63,9 +63,13 @@ class ObservedBench(Bench):
         self.plc.process.on_move = self._note_move
         self._note_move()
 
+    def standing(self) -> dict[str, str]:
+        """The text of each standing alarm, by its key."""
+        return {alarm.key: alarm.text for alarm in self.loop.conditions.standing}
+
     def handle(self, event: Event) -> Output:
         out = super().handle(event)
-        standing = {alarm.key: alarm.text for alarm in self.loop.conditions.standing}
+        standing = self.standing()
         for key in [key for key in self._standing if key not in standing]:
             k = self._standing.pop(key)
             self.alarms[k] = replace(self.alarms[k], until=self.time)
