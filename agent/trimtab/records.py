@@ -14,7 +14,7 @@ from trimtab.arrays import Array, Stored
 Values = dict[str, float]
 Level = Literal["info", "warning", "alarm"]
 Action = Literal["moved", "recommended", "retargeted", "held", "dropped", "refused"]
-WriteSource = Literal["method", "ramp", "control", "operator", "stop"]
+WriteSource = Literal["method", "ramp", "control", "operator", "stop", "recovery", "test"]
 Phase = Literal[
     "connecting", "suspended", "paused", "settling", "steady", "solving", "moving", "stopped"
 ]
@@ -42,7 +42,8 @@ class Verdict(Stored):
 class Decision(Stored):
     """What the method proposed, why, and what came of it.
 
-    A reaction to a changed parameter is no cycle, and has no measurements and no objective.
+    A reaction to a changed parameter or a broken limit is no cycle, and has no measurements and no
+    objective.
     """
 
     time: float
@@ -103,6 +104,11 @@ class Checkpoint(Stored):
     decision: int = 0
     decided_at: float | None = None
     paused: str | None = None
+    supervision: str | None = None
+    left: tuple[tuple[float, tuple[float, ...]], ...] = ()
+    """When the agent left which setpoints, within about the last window."""
+    endpoint: str | None = None
+    """The server that the learning came from."""
 
 
 Record = Sample | Verdict | Decision | Intent | Outcome | Notice | Checkpoint

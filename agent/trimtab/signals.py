@@ -34,6 +34,10 @@ class WriteStatus:
     outcome: Literal["accepted", "refused", "unknown"]
     detail: str = ""
 
+    @property
+    def sent(self) -> bool:
+        return not self.detail.startswith("not sent")
+
 
 @dataclass(frozen=True)
 class Encoding:

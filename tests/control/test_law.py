@@ -142,7 +142,8 @@ def test_the_response_time_sets_the_pace(tmp_path):
     def arrival(seconds):
         control = {"name": "regions", "response_time": f"{seconds}s"}
         run = mixer(tmp_path, "regions", {"control": control}).until(8 * seconds)
-        return run.time[np.abs(run.u - [3, 2]).max(axis=1) > 0.1].max()
+        under_way = (np.abs(run.u - [3, 2]).max(axis=1) > 0.1) & np.any(run.u != run.u[0], axis=1)
+        return np.ptp(run.time[under_way])
 
     assert arrival(32) == pytest.approx(4 * arrival(8), rel=0.3)
 

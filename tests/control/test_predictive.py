@@ -58,7 +58,11 @@ def test_an_active_limit_is_followed_across_it_and_only_so_far(tmp_path):
     """The direction along the limit, a - b, stays at the proposal's."""
     plant = {
         "inputs": {"a": {"initial": 3}, "b": {"initial": 2}},
-        "events": [{"at": "60s", "set": {"gain": 0.9}}, {"at": "120s", "set": {"gain": 0.3}}],
+        "events": [
+            {"at": "60s", "set": {"gain": 0.9}},
+            {"at": "120s", "set": {"gain": 0.3}},
+            {"at": "150s", "confirm": True},
+        ],
     }
     agent = {"control": "mpc", "method": {"constraint_gain": 1}, "schedule": {"every": "1h"}}
     trace = Trace(*load(tmp_path, agent, plant))

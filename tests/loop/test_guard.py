@@ -64,8 +64,6 @@ def test_a_long_move_is_cut_and_the_cut_is_explained(problem):
     assert (ruling.changes, ruling.note) == ({"a": 1.5}, "The guard kept a within limits.")
 
 
-def test_a_setpoint_far_outside_its_limits_stops_every_move(problem):
+def test_a_setpoint_far_outside_its_limits_is_left_and_the_others_move(problem):
     ruling = Guard(problem, True).admit(np.array([6.0, 1.2]), at(7, 1))
-    assert ruling.refused
-    assert not ruling.writable
-    assert "a = 7 is beyond one move" in ruling.note
+    assert ruling.changes == {"b": 1.2}

@@ -40,14 +40,12 @@ def test_every_spaces_the_decisions(tmp_path):
     assert rig.status.sentence.startswith("Steady; the next move is allowed in")
 
 
-def test_a_time_out_holds_and_names_the_signal_and_a_broken_limit_raises_an_alarm(tmp_path):
-    rig = Rig(tmp_path, plant={"events": [{"at": "0s", "set": {"gain": 9}, "over": "10min"}]})
+def test_a_time_out_holds_and_names_the_signal(tmp_path):
+    rig = Rig(tmp_path, plant={"events": [{"at": "0s", "set": {"gain": 3}, "over": "10min"}]})
     rig.run_until(500)
     assert not rig.writes()
-    assert rig.status.alarms == (
-        "The limit level <= 5 stays violated, and the plant is not settling.",
-        "level did not settle in 5 min; holding until the plant is steady.",
-    )
+    (alarm,) = rig.status.alarms
+    assert alarm.startswith("level did not settle in 5 min.")
     assert rig.status.sentence.startswith("Waiting for level to settle")
     rig.run_until(680)
     assert rig.writes()
@@ -184,8 +182,9 @@ def test_a_ramp_spreads_a_move_and_a_suspension_ends_it(tmp_path):
 def test_reading_back_shows_what_a_troubled_write_did(tmp_path, fault, confirmed):
     rig = Rig(tmp_path, plant={"events": [{"at": "0s", "fault": fault, "for": "40s"}]})
     rig.run_until(50)
-    (outcome,) = rig.all(Outcome)
-    assert (outcome.confirmed, list(outcome.found.values())) == (confirmed, rig.inputs)
+    outcome = rig.all(Outcome)[0]
+    taken = {name: value for _, name, value in rig.writes(0, 30)}
+    assert (outcome.confirmed, outcome.found) == (confirmed, {"a": 1, "b": 0.5} | taken)
     assert outcome.detail
     assert not rig.said("Someone else")
     rig.run_until(900)
@@ -216,7 +215,9 @@ def test_a_changed_price_is_acted_on_at_once_but_its_noise_is_not(tmp_path):
     plant = {"sensors": {"wish": 0.05}, "events": [{"at": "700s", "set": {"wish": 3.4}}]}
     rig = Rig(tmp_path, {"parameters": {"wish": node("wish")}}, plant)
     rig.run_until(1000)
-    assert [d.time for d in rig.all(Decision) if d.cycle is None] == [701]
+    assert [d.time for d in rig.all(Decision) if d.cycle is None and d.kind != "recovering"] == [
+        701
+    ]
     assert rig.inputs == pytest.approx([2.7, 2.3], abs=0.04)
 
 
@@ -325,7 +326,9 @@ def test_a_method_that_raises_leaves_the_plant_held(tmp_path, monkeypatch):
     monkeypatch.setattr(rig.loop.project.method, "step", lambda *_: 1 / 0)
     rig.run_until(100)
     assert not rig.writes()
-    assert rig.status.alarms == ("The solver failed: ZeroDivisionError: division by zero.",)
+    (alarm,) = rig.status.alarms
+    assert alarm.startswith("The solver failed: ZeroDivisionError: division by zero.")
+    assert not rig.status.in_control
     monkeypatch.undo()
     rig.run_until(150)
     assert rig.writes()

@@ -15,7 +15,7 @@ def test_the_tags_follow_the_agents_standing(tmp_path):
     rig.run_until(200)
     first, *_, last = (d.objective for d in rig.all(Decision) if d.cycle)
     shown = published(rig.plc)
-    assert (shown["active"], shown["alarm"], shown["advice"]) == (1, 0, 100 * rig.inputs[0])
+    assert (shown["active"], shown["alarm"], shown["advice"]) == (1, 0, round(100 * rig.inputs[0]))
     assert shown["benefit"] == pytest.approx(first - last)
     assert shown["message"] == rig.status.sentence
     rig.inject(fault="bad")

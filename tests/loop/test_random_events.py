@@ -6,25 +6,19 @@ import pytest
 
 from benchmarks.faults import rehearsed
 from benchmarks.faults.campaign import summarize, trial
-from benchmarks.faults.kinds import KINDS
 from benchmarks.faults.rehearsed import Trial
 from benchmarks.plants.generated import generated
 from trimtab.journal.writer import Journal
 from trimtab.records import Notice
 from trimtab_sim.truth import Truth
 
-NOT_YET_BORNE = {
-    "bias_low", "bias_high", "drift", "optional_dead", "manual_tagged", "manual_untagged", "clamp",
-    "operator", "operator_limit_far", "upset", "trip_tagged", "trip_untagged",
-}  # fmt: skip
-BORNE = [kind for kind in KINDS if kind not in NOT_YET_BORNE]
 MIXER = 1
 """A seed with constraint adaptation on the mixer, whose limit is level <= 5."""
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 6, 7, 14])
 def test_no_unsafe_write_no_lost_record_no_silent_violation_and_recovery(seed):
-    assert trial(seed, faults=12, kinds=BORNE).breaches == []
+    assert trial(seed, faults=12).breaches == []
 
 
 @pytest.fixture

@@ -87,7 +87,7 @@ def test_a_start_beyond_a_limit_says_so_and_names_its_unit(tmp_path, capsys):
 
 def test_an_overshoot_between_safe_steady_states_shows_in_a_run_of_cycles(tmp_path, capsys):
     events = [{"at": "5s", "set": {"gain": 6}}, {"at": "12s", "set": {"gain": 1}}]
-    agent, plant = write_files(tmp_path, plant={"events": events})
+    agent, plant = write_files(tmp_path, {"method": "none"}, {"events": events})
     page = tmp_path / "report.html"
     command = ["rehearse", agent, "--plant", plant, "--cycles", 2, "--json", "--report", page]
     document = json.loads(trimtab(capsys, *command)[1])

@@ -93,7 +93,7 @@ def test_exports(recorded, capsys):
     rig, folder = recorded
     assert exported(folder, capsys, "log")[0]["text"] == "'=cmd|' /C calc'!A0"
     decisions = exported(folder, capsys, "decisions")
-    assert [float(row["objective"]) for row in decisions] == [
+    assert [float(row["objective"]) if row["objective"] else None for row in decisions] == [
         d.objective for d in rig.all(Decision)
     ]
     writes = exported(folder, capsys, "writes")

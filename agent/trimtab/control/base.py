@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 from trimtab.arrays import Array, Stored
+from trimtab.errors import SolveError
+from trimtab.estimate.estimator import Estimate, Tuning
 from trimtab.methods.base import Proposal, Situation
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
@@ -13,9 +15,20 @@ from trimtab.settings.fields import Section
 
 @dataclass(frozen=True)
 class Reading(Situation):
-    """One good sample. ``inputs`` are the setpoints as read back, so a law cannot wind up."""
+    """One sample, as the supervisor believes it.
+
+    ``inputs`` are the setpoints as read back, so a law cannot wind up. One that does not obey has
+    both its bounds there. There is no ``estimate`` while the model has no solution.
+    """
 
     measurements: Array
+    estimate: Estimate | None
+
+    @property
+    def estimated(self) -> Estimate:
+        if self.estimate is None:
+            raise SolveError("the model has no steady state at these setpoints")
+        return self.estimate
 
 
 @dataclass(frozen=True)
@@ -48,6 +61,8 @@ class ControlLaw(ABC, Generic[Options, State]):
 
     options_type: ClassVar[type[Any]]
     state_type: ClassVar[type[Any]]
+    tuning: Tuning
+    """How the estimator must follow the plant for this law."""
 
     def __init__(self, problem: Problem, options: Options, settings: AgentFile) -> None:
         self.problem, self.options, self.settings = problem, options, settings
@@ -64,6 +79,10 @@ class ControlLaw(ABC, Generic[Options, State]):
     def step(self, state: State, reading: Reading) -> tuple[State, Action]:
         """Acts on one sample. Samples may be late or missing. On SolveError the agent holds."""
 
-    def interpret(self, state: State, seen: Situation) -> Situation:
+    def struggles(self, state: State) -> bool:
+        """Whether it is swinging or has stopped itself, so that a lull is no rest."""
+        return False
+
+    def interpret(self, seen: Situation, estimate: Estimate) -> Situation:
         """What the method is shown. A law that estimates disturbances adds what it knows."""
         return seen

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from trimtab.control.base import Reading
-from trimtab.control.observer import View
 from trimtab.control.predictive import MpcOptions, Predictive
 from trimtab.control.selectors import Aim
 from trimtab.control.state import LawState
+from trimtab.estimate.estimator import Estimate
 
 # An active limit that recedes is followed this share of the inputs' range beyond the proposal.
 # Whether it is still worth following is then for the method to say.
@@ -16,13 +15,7 @@ _CHASE = 0.2
 class ConstraintMpc(Predictive[MpcOptions]):
     options_type = MpcOptions
 
-    def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
-        """Setpoints that someone else has chosen replace the method's, until it proposes again."""
-        state = super().engage(earlier, reading)
-        overruled = earlier and earlier.overruled(reading.inputs, self.problem.span)
-        return state.model_copy(update={"orders": None}) if overruled else state
-
-    def aim(self, state: LawState, view: View) -> Aim:
+    def aim(self, state: LawState, view: Estimate) -> Aim:
         """The nearest point to the proposal that holds its active limits.
 
         It differs from the proposal only across those limits, and so agrees with it along the
@@ -32,7 +25,7 @@ class ConstraintMpc(Predictive[MpcOptions]):
         away = (view.steady.point.u - (orders.inputs if orders else state.home)) / problem.span
         if orders is None:
             return Aim(away, np.eye(len(away)), np.zeros(len(problem.limits)), problem.equality)
-        furthest = view.steady.q[1:] + view.lengths * (_CHASE - view.normals @ away)
+        furthest = view.settled + view.lengths * (_CHASE - view.normals @ away)
         chased = orders.active & ~problem.equality
         levels = np.where(chased, np.minimum(orders.levels, furthest), orders.levels)
         return Aim(away, np.eye(len(away)), levels, orders.active)

@@ -1,4 +1,4 @@
-"""The sample that all the laws share: estimate, choose a target, move towards it, and watch."""
+"""The sample that all the laws share: choose a target, move towards it, and watch."""
 
 import math
 from abc import abstractmethod
@@ -11,21 +11,22 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array
 from trimtab.control.base import Action, ControlLaw, ControlOptions, Reading
-from trimtab.control.observer import Observer, View
-from trimtab.control.response import Dynamics
-from trimtab.control.selectors import Aim, Target, select
+from trimtab.control.selectors import Aim, Target, conceded, select
 from trimtab.control.state import ActiveSet, LawState, Orders
 from trimtab.control.swings import Swings
 from trimtab.control.watchdog import Check, Watchdog
 from trimtab.errors import SolveError
+from trimtab.estimate.disturbances import Disturbances
+from trimtab.estimate.estimator import Estimate, Tuning
+from trimtab.estimate.response import Dynamics
 from trimtab.methods.base import OptionError, Proposal
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.fields import Delay, Duration
 
 # Feedback may take the inputs this share of their range from where they were a response time ago.
-_LEASH = 0.2
-# A limit within this share of the inputs' range is not reported as left.
+_TRUST_REGION = 0.2
+# A limit within its noise and this share of the inputs' range is not reported as left.
 _NEAR = 0.01
 
 
@@ -42,7 +43,7 @@ class Moment:
     """One sample. ``box`` bounds the change in the scaled inputs; ``share`` is a filter's step."""
 
     reading: Reading
-    view: View
+    view: Estimate
     box: tuple[Array, Array]
     share: float
 
@@ -61,9 +62,6 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         waiting, self.sample = settings.steady_state, settings.schedule.sample
         assumed = 0.0 if problem.model.differential.any() else waiting.window / 3
         dynamics = Dynamics(problem, assumed if options.lag is None else options.lag)
-        self.observer = Observer(
-            problem, dynamics, self.disturbances(), set(settings.live_parameters)
-        )
         self.nominal = problem.predict(problem.steady.anchor.u, problem.model.p_nominal)
         response = dynamics.at(self.nominal)
         if not response.stable:
@@ -81,13 +79,15 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             float(constants.max()), 4 * waiting.min_wait, 8 * self.sample, waiting.window / 5
         )
         self.filter_time = max(self.response_time / 4, self.sample)
+        disturbances = Disturbances(problem, self.disturbances(), set(settings.live_parameters))
+        self.tuning = Tuning(dynamics, disturbances, self.filter_time)
         self.averaging_time = waiting.window / 3
         self._check_period = 0.6 * max(self.response_time, float(constants.max()))
         self._patience = max(10 * self.response_time, 6 * waiting.window)
 
     def require_model(self, quantities: ca.SX, what: str) -> None:
         problem = self.problem
-        for k in ca.jacobian_sparsity(quantities, problem.y).get_col():
+        for k in np.flatnonzero(problem.uses(quantities)):
             if not problem.modelled[k]:
                 raise OptionError(
                     f"{what} depends on {problem.measurements[k]}, which the model lacks; "
@@ -100,33 +100,40 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         return {}
 
     @abstractmethod
-    def aim(self, state: LawState, view: View) -> Aim:
+    def aim(self, state: LawState, view: Estimate) -> Aim:
         """What to minimize, and what to do with each limit."""
 
     def choose(self, state: LawState, aim: Aim, now: Moment) -> Target:
-        return select(aim, now.view, now.view.steady.q[1:], self.problem.equality, now.box)
+        return select(aim, now.view, now.view.settled, self.problem.equality, now.box)
 
     def move(self, target: Target, now: Moment) -> Array:
         """This sample's change in the scaled inputs."""
         return now.share * target.change
 
     def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
-        estimate = self.observer.start(earlier.estimate if earlier else None, reading)
-        here = reading.inputs
-        stop, swings = None, self._calm(earlier, reading)
+        here, orders = reading.inputs, earlier.orders if earlier else None
+        stop, swings = None, self._no_swings(earlier, reading)
         if earlier and not earlier.overruled(here, self.problem.span):
             stop = earlier.watchdog.stop
             swings = swings if earlier.swings.halt is None else earlier.swings
+        elif earlier and self.settings.method.name != "none":
+            # Setpoints that someone else has chosen are the target, until the method proposes.
+            steady, none = reading.estimated.steady, np.zeros(len(self.problem.limits))
+            orders = Orders(
+                inputs=here,
+                parameters=steady.point.p,
+                measurements=steady.y,
+                levels=none,
+                prices=none + np.nan,
+            )
         return LawState(
             time=reading.time,
             engaged_at=reading.time,
-            estimate=estimate,
-            average=estimate,
             home=here,
             recent=here,
             wanted=here,
             prices=np.zeros(len(self.problem.limits)),
-            orders=earlier.orders if earlier else None,
+            orders=orders,
             active=ActiveSet(
                 since=reading.time, announced=earlier.active.announced if earlier else None
             ),
@@ -134,26 +141,32 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             swings=swings,
         )
 
-    def _calm(self, earlier: LawState | None, reading: Reading) -> Swings:
+    def _no_swings(self, earlier: LawState | None, reading: Reading) -> Swings:
         slowdown = earlier.swings.slowdown if earlier else 1
         return Swings.calm(reading.time, reading.inputs / self.problem.span, slowdown)
 
     def retarget(self, state: LawState, proposal: Proposal, reading: Reading) -> LawState:
         problem = self.problem
         if state.swings.halt is None:  # the method's moves are no swings
-            state = state.model_copy(update={"swings": self._calm(state, reading)})
+            state = state.model_copy(update={"swings": self._no_swings(state, reading)})
         if proposal.predicted is None or proposal.predicted_limits is None:
             return state
         prices = as_array([proposal.active.get(limit.name, np.nan) for limit in problem.limits])
         approached = ~np.isnan(prices) & ~problem.equality
+        disturbances = reading.estimated.mean_disturbances
         orders = Orders(
             inputs=proposal.inputs,
-            parameters=self.observer.parameters(reading.parameters, state.average.disturbances),
+            parameters=self.tuning.disturbances.parameters(reading.parameters, disturbances),
             measurements=proposal.predicted,
             levels=np.where(approached, np.minimum(proposal.predicted_limits, 0), 0),
             prices=prices,
         )
         return state.model_copy(update={"orders": orders})
+
+    def struggles(self, state: LawState) -> bool:
+        swings, stopped = state.swings, state.watchdog.stop or state.swings.halt is not None
+        recent = state.time - swings.turned_at < self._patience * swings.slowdown
+        return bool(stopped or np.any(recent & (swings.turns > 1)))
 
     def step(self, state: LawState, reading: Reading) -> tuple[LawState, Action]:
         state, now = self._observe(state, reading)
@@ -199,24 +212,17 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             """One sample after a long silence is no more certain than any other."""
             return -math.expm1(-min(elapsed, 2 * self.sample) / seconds)
 
-        step = share(self.filter_time)
-        estimate, view = self.observer.update(state.estimate, reading, elapsed, step)
-        slowly = share(self.averaging_time)
-        average = {k: v + slowly * (getattr(estimate, k) - v) for k, v in state.average}
         recent = state.recent + share(self.response_time) * (here - state.recent)
         places = [recent, state.orders.inputs if state.orders else recent]
-        leash = np.min(places, axis=0) - _LEASH * span, np.max(places, axis=0) + _LEASH * span
-        low, high = np.minimum(leash[0], here), np.maximum(leash[1], here)
+        low = np.minimum(np.min(places, axis=0) - _TRUST_REGION * span, here)
+        high = np.maximum(np.max(places, axis=0) + _TRUST_REGION * span, here)
         lower, upper = (
             (np.clip(u, reading.lower, reading.upper) - here) / span for u in (low, high)
         )
-        changes = {
-            "time": reading.time,
-            "estimate": estimate,
-            "average": state.average.model_copy(update=average),
-            "recent": recent,
-        }
-        return state.model_copy(update=changes), Moment(reading, view, (lower, upper), step)
+        view, box = reading.estimated, (lower, upper)
+        whole = (reading.lower - here) / span, (reading.upper - here) / span
+        now = Moment(reading, conceded(view, whole), box, share(self.filter_time))
+        return state.model_copy(update={"time": reading.time, "recent": recent}), now
 
     def _setpoints(self, state: LawState, target: Target, now: Moment) -> Array:
         problem, reading = self.problem, now.reading
@@ -233,7 +239,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             wanted = np.clip(wanted, *reading.reach(problem.max_move))
             # Where the model fails, the law could not find its way back.
             with suppress(SolveError):
-                self.observer.predict(wanted, now.view.steady.point.p, now.view.steady.gap)
+                now.view.at(wanted)
                 return wanted
         return reading.inputs
 
@@ -244,7 +250,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
             time=now.reading.time,
             inputs=now.reading.inputs,
             errors=np.where(aim.held | problem.equality, errors, np.maximum(errors, 0)),
-            coming=(view.steady.q[1:] - view.limits) / view.lengths,
+            coming=(view.settled - view.limits) / view.lengths,
             growth=0 * errors,
         )
         # A trial must outlast the plant's lag, even if the model is wrong about that too.
@@ -274,11 +280,13 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
     def _active(self, target: Target, now: Moment, margin: float) -> tuple[str, ...]:
         """The limits and bounds that the target is on, or within ``margin`` of."""
         problem, view, reading = self.problem, now.view, now.reading
-        slack = -view.steady.q[1:] / view.lengths - view.normals @ target.change
+        noise = np.linalg.norm(view.steady.dq_dy[1:] * np.nan_to_num(problem.noise), axis=1)
+        slack = -(view.settled + noise) / view.lengths - view.normals @ target.change
         rows = np.flatnonzero(target.active | (slack < margin) & (margin > 0))
         names = [problem.limits[k].name for k in rows]
         end = reading.inputs + target.change * problem.span
         for relation, edge in ((">=", reading.lower), ("<=", reading.upper)):
-            pinned = np.flatnonzero(np.abs(end - edge) < (margin + 1e-7) * problem.span)
+            on_edge = np.abs(end - edge) < (margin + 1e-7) * problem.span
+            pinned = np.flatnonzero(on_edge & (reading.lower < reading.upper))
             names += [f"{problem.inputs[k]} {relation} {edge[k]:g}" for k in pinned]
         return tuple(names)

@@ -13,9 +13,9 @@ import numpy as np
 from trimtab.arrays import Array, as_array
 from trimtab.control.combinations import Combinations
 from trimtab.control.law import FeedbackLaw, LawOptions
-from trimtab.control.observer import View
 from trimtab.control.selectors import Aim
 from trimtab.control.state import LawState, Orders
+from trimtab.estimate.estimator import Estimate
 from trimtab.methods.base import Observation, Situation
 from trimtab.model.problem import Prediction, Problem
 from trimtab.settings.agent import AgentFile
@@ -48,7 +48,7 @@ class Optimizing(FeedbackLaw[Options], Generic[Options]):
     def __init__(self, problem: Problem, options: Options, settings: AgentFile) -> None:
         super().__init__(problem, options, settings)
         self.require_model(problem.q[0], "the objective")
-        self._trusted = self.observer.trusted(self.nominal)
+        self._trusted = self.tuning.disturbances.trusted(self.nominal)
         self._combinations = None
         if options.variables != "gradient":
             self._combinations = Combinations(problem, settings, options.variables)
@@ -58,26 +58,27 @@ class Optimizing(FeedbackLaw[Options], Generic[Options]):
         ranges, live = self.settings.design.disturbances, self.settings.live_parameters
         return {name: (x.min, x.max) for name, x in ranges.items() if name not in live}
 
-    def interpret(self, state: LawState, seen: Situation) -> Situation:
+    def interpret(self, seen: Situation, estimate: Estimate) -> Situation:
         """Shows the method a steady plant with measured disturbances, where they are well known.
 
         Otherwise it would take what a disturbance did to the cost for the effect of its own move.
         """
         if not self._trusted.any():
             return seen
-        average, given = state.average, seen.parameters
-        known = np.where(self._trusted, average.disturbances, given[self.observer.columns])
-        seen = replace(seen, parameters=self.observer.parameters(given, known))
+        disturbances, mean = self.tuning.disturbances, estimate.mean_disturbances
+        given = seen.parameters
+        known = np.where(self._trusted, mean, given[disturbances.columns])
+        seen = replace(seen, parameters=disturbances.parameters(given, known))
         if not isinstance(seen, Observation):
             return seen
-        p = self.observer.parameters(given, average.disturbances)
-        at = self.problem.predict(seen.inputs, p, average.gap)
-        rates = (state.estimate.disturbances - average.disturbances) / self.averaging_time
-        passing = self.observer.drift_gap(at, rates)
+        p = disturbances.parameters(given, mean)
+        at = self.problem.predict(seen.inputs, p, estimate.mean_gap)
+        rates = (estimate.disturbances - mean) / self.averaging_time
+        passing = disturbances.drift_gap(at, rates, self.tuning.dynamics)
         # That correction is for a steady drift, so it is itself in doubt by about half.
         return replace(seen, measurements=at.y - passing, errors=np.hypot(seen.errors, passing / 2))
 
-    def aim(self, state: LawState, view: View) -> Aim:
+    def aim(self, state: LawState, view: Estimate) -> Aim:
         problem, here = self.problem, view.steady
         gradient = here.dq_du[0] * problem.span
         hessian = self._curvature(here, self.credible(state.prices, view))
@@ -92,7 +93,7 @@ class Optimizing(FeedbackLaw[Options], Generic[Options]):
             return self._combinations.steer(aim, here, frozenset(state.active.names), setpoints)
         return aim
 
-    def credible(self, prices: Array, view: View) -> Array:
+    def credible(self, prices: Array, view: Estimate) -> Array:
         """Leaves out the huge price of a limit that cannot be met, which says nothing."""
         slope = np.linalg.norm(view.steady.dq_du[0] * self.problem.span) + self.problem.scales[0]
         return np.where(np.abs(prices) * view.lengths > _GREATEST_PRICE * slope, 0.0, prices)

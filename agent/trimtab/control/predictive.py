@@ -14,10 +14,10 @@ from scipy.linalg import null_space
 
 from trimtab.arrays import Array, as_array
 from trimtab.control.law import FeedbackLaw, LawOptions, Moment
-from trimtab.control.observer import View
 from trimtab.control.qp import Rows, solve_qp
 from trimtab.control.selectors import Target
 from trimtab.errors import SolveError
+from trimtab.estimate.estimator import Estimate
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.fields import Positive, Section
@@ -97,18 +97,18 @@ class Predictive(FeedbackLaw[Options], Generic[Options]):
                 return change
         return self._shortened(view, change)
 
-    def _shortened(self, view: View, change: Array) -> Array:
+    def _shortened(self, view: Estimate, change: Array) -> Array:
         """A move too long for the step responses is halved until it breaks no limit at once."""
         allowed = np.maximum(view.limits, 0) + _CURVATURE * view.lengths
         for _ in range(_HALVINGS):
             with suppress(SolveError):
-                at_once = self.observer.limits_after(view, change)[0]
+                at_once = view.limits_after(change)[0]
                 if np.all((at_once <= allowed) | self.problem.equality):
                     break
             change = change / 2
         return change
 
-    def _forecast(self, view: View) -> _Forecast:
+    def _forecast(self, view: Estimate) -> _Forecast:
         response, lengths = view.response, view.lengths[:, None]
         decay, left = response.decay(self._step), [response.limits / lengths]
         for _ in range(_POINTS[-1]):
@@ -119,13 +119,13 @@ class Predictive(FeedbackLaw[Options], Generic[Options]):
         forced = steps[np.maximum(ages, 0)] * (ages >= 0)[..., None, None]
         forced = np.concatenate([forced, np.tile(view.normals, (1, _MOVES, 1, 1))])
         forced = np.concatenate(list(forced.swapaxes(0, 1)), axis=2)
-        settled, present = view.steady.q[1:] / view.lengths, view.limits / view.lengths
+        settled, present = view.settled / view.lengths, view.limits / view.lengths
         coming = fading[list(_POINTS)] @ view.transient
         # The linear transient misses the present value a little. That miss fades as it does.
         miss = np.outer(_FADING[:-1], present - settled - coming[0])
         return _Forecast(np.vstack([settled + coming + miss, settled]), forced, steps[0])
 
-    def _cost(self, forecast: _Forecast, target: Target, view: View) -> tuple[Array, Array]:
+    def _cost(self, forecast: _Forecast, target: Target, view: Estimate) -> tuple[Array, Array]:
         weights, active, size = self.options.weights, target.active, len(target.change)
         by_limit = np.where(self.problem.equality, weights.equalities, weights.limits) * active
         roots = np.sqrt(np.outer(self._spans, by_limit))
@@ -157,9 +157,9 @@ class Predictive(FeedbackLaw[Options], Generic[Options]):
             np.vstack([give, np.zeros((_MOVES * size, give.shape[1]))]),
         )
 
-    def _bend(self, forecast: _Forecast, view: View, change: Array) -> Array:
+    def _bend(self, forecast: _Forecast, view: Estimate, change: Array) -> Array:
         """What the step responses miss of a move's effect, by the nonlinear model."""
-        at_once, settled = self.observer.limits_after(view, change)
+        at_once, settled = view.limits_after(change)
         first = (at_once - view.limits) / view.lengths - forecast.instant @ change
-        last = (settled - view.steady.q[1:]) / view.lengths - view.normals @ change
-        return last + np.outer(_FADING, first - last)
+        last = (settled - view.settled) / view.lengths - view.normals @ change
+        return as_array(last + np.outer(_FADING, first - last))

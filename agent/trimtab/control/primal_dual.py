@@ -32,7 +32,7 @@ class PrimalDual(Optimizing[OptimizingOptions]):
             # Bumpless: the multipliers start from the values that suit the plant as it is found.
             start = super().choose(state, aim, now)
             return replace(start, prices=self.credible(start.prices, view))
-        g, gains = view.steady.q[1:], _PROPORTIONAL * aim.size / view.lengths**2
+        g, gains = view.settled, _PROPORTIONAL * aim.size / view.lengths**2
         primal = select(aim, view, g + prices / gains, equality, now.box, _PROPORTIONAL)
         nearest = replace(aim, gradient=-aim.hessian @ primal.change)
         safe = super().choose(state, nearest, now)

@@ -24,5 +24,5 @@ class RegionControl(Optimizing[OptimizingOptions]):
         view = now.view
         gains = np.clip(self.time_constants / self.response_time, 1.0, _GREATEST_GAIN)
         # The settled g is the error plus the reset term, which is a loop gain of one.
-        values = view.steady.q[1:] + (gains - 1) * (view.limits - aim.levels)
+        values = view.settled + (gains - 1) * (view.limits - aim.levels)
         return select(aim, view, values, self.problem.equality, now.box)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from trimtab.arrays import Array, Mask, Stored, StoredArray
-from trimtab.control.observer import Estimate
 from trimtab.control.swings import Swings
 from trimtab.control.watchdog import Watchdog
 
@@ -48,9 +47,6 @@ class ActiveSet(Stored):
 class LawState(Stored):
     time: float
     engaged_at: float
-    estimate: Estimate
-    average: Estimate
-    """The estimate over about the last steady-state window."""
     home: StoredArray
     """The inputs at which the law took over."""
     recent: StoredArray

@@ -2,27 +2,33 @@
 
 import numpy as np
 
-from trimtab.arrays import Array, as_array
+from trimtab.arrays import as_array
+from trimtab.control.base import Reading
 from trimtab.project import Project
 from trimtab.records import Decision
+from trimtab.steady.watch import Verdict
 
 _WINDOWS_VALID = 3
 _SAMPLES_AWAY = 3
 
 
 class Advice:
-    """``steady`` is the last steady state's measurements, and ``noise`` that of one sample."""
+    """``steady`` is the window that it rests on; None for a move back within a limit."""
 
-    def __init__(self, project: Project, decision: Decision, steady: Array, noise: Array) -> None:
+    def __init__(self, project: Project, decision: Decision, steady: Verdict | None) -> None:
         settings, problem = project.settings, project.problem
         self.number, self.inputs = decision.number, as_array(list(decision.proposed.values()))
-        life = _WINDOWS_VALID * settings.steady_state.window + (settings.schedule.every or 0.0)
-        self._expires, self._steady, self._away = decision.time + life, steady, 0
-        spread = np.where(problem.modelled, problem.y_scales, np.abs(steady))
-        self._band = 5 * np.nan_to_num(noise) + 0.005 * spread
+        self.protective, self._steady, self._away = steady is None, steady, 0
+        window, every = settings.steady_state.window, settings.schedule.every or 0.0
+        self._expires = decision.time + (_WINDOWS_VALID * window + every if steady else window)
+        if steady:
+            spread = np.where(problem.modelled, problem.y_scales, np.abs(steady.mean))
+            self._band = 5 * np.nan_to_num(steady.noise) + 0.005 * spread
 
-    def outlasts(self, time: float, measurements: Array) -> bool:
-        """Takes a sample. False once it is too old, or the plant has left its steady state."""
-        away = np.any(np.abs(measurements - self._steady) > self._band)
+    def outlasts(self, now: Reading, limit_broken: bool) -> bool:
+        """Takes a sample. False once it is too old, or the plant is no longer as it was."""
+        away = not limit_broken
+        if self._steady:
+            away = bool(np.any(np.abs(now.measurements - self._steady.mean) > self._band))
         self._away = self._away + 1 if away else 0
-        return time <= self._expires and self._away < _SAMPLES_AWAY
+        return now.time <= self._expires and self._away < _SAMPLES_AWAY

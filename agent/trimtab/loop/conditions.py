@@ -1,27 +1,34 @@
-"""Conditions that come and go. Each is logged once as it comes, and once as it goes."""
+"""The conditions that stand. Each is logged as it comes, changes and goes.
 
+A condition belongs to its topic's owner, and nothing else resets its clock.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from trimtab.loop.events import Output
-from trimtab.records import Alarm, Level
+from trimtab.records import Alarm
+from trimtab.supervise.condition import Condition
 
 
-@dataclass(frozen=True)
-class Condition:
-    text: str
-    cleared: str
-    """What to log when it is over."""
-    level: Level = "alarm"
-    suspends: bool = True
+@dataclass
+class _Standing:
+    condition: Condition
+    since: float
+    acknowledged: bool = False
 
 
 class Conditions:
     def __init__(self) -> None:
         self._topics: dict[str, Mapping[str, Condition]] = {}
-        self._since: dict[str, float] = {}
+        self._standing: dict[tuple[str, str], _Standing] = {}
         self.suspension: Condition | None = None
-        """The oldest condition that stands in the way of any decision."""
+        """The oldest condition that forbids any write."""
+        self.hold: Condition | None = None
+        """That, or else the oldest that forbids learning and optimizing."""
+        self.resume_at = -math.inf
+        """Nothing is written before this time, after a condition that asks for a rest."""
 
     def update(self, out: Output, topic: str, now: Mapping[str, Condition]) -> None:
         """Replaces all the conditions of a topic."""
@@ -29,17 +36,18 @@ class Conditions:
         if now == before:
             return
         for key, condition in now.items():
-            if key not in before:
-                self._since[f"{topic}:{key}"] = out.time
-            if before.get(key) != condition:
+            if (old := before.get(key)) != condition:
                 out.notice(condition.level, topic, condition.text)
+                since = out.time if condition.onset is None else condition.onset
+                since = self._standing[topic, key].since if old else since
+                self._standing[topic, key] = _Standing(condition, since)
         for key in [key for key in before if key not in now]:
             out.notice("info", topic, before[key].cleared)
-        if now:
-            self._topics[topic] = now
-        else:
-            del self._topics[topic]
-        self.suspension = next((c for c in self._standing() if c.suspends), None)
+            self.rest(out.time, self._standing.pop((topic, key)).condition.rest)
+        self._topics[topic] = now
+        self.suspension = self.suspension_besides("")
+        holds = (x.condition for x in self._standing.values() if x.condition.effect == "hold")
+        self.hold = self.suspension or next(holds, None)
 
     def set(self, out: Output, topic: str, condition: Condition | None) -> None:
         self.update(out, topic, {topic: condition} if condition else {})
@@ -47,22 +55,38 @@ class Conditions:
     def get(self, topic: str) -> Condition | None:
         return next(iter(self._topics.get(topic, {}).values()), None)
 
+    def rest(self, time: float, seconds: float) -> None:
+        self.resume_at = max(self.resume_at, time + seconds)
+
     def suspension_besides(self, topic: str) -> Condition | None:
-        others = (now for name, now in self._topics.items() if name != topic)
-        return next((c for now in others for c in now.values() if c.suspends), None)
+        others = (x.condition for key, x in self._standing.items() if key[0] != topic)
+        return next((condition for condition in others if condition.effect == "suspend"), None)
+
+    def acknowledge(self, key: str | None) -> dict[str, Condition]:
+        """Marks one alarm as seen, or with None all. Gives those that it marked."""
+        found = {name: x for name, x in self._alarms().items() if key in (name, None)}
+        for standing in found.values():
+            standing.acknowledged = True
+        return {name: standing.condition for name, standing in found.items()}
 
     @property
     def alarms(self) -> tuple[str, ...]:
-        return tuple(c.text for c in self._standing() if c.level == "alarm")
+        return tuple(x.condition.text for x in self._alarms().values())
 
     @property
     def standing(self) -> tuple[Alarm, ...]:
         return tuple(
-            Alarm(key=f"{topic}:{key}", text=c.text, since=self._since[f"{topic}:{key}"])
-            for topic, now in self._topics.items()
-            for key, c in now.items()
-            if c.level == "alarm"
+            Alarm(
+                key=key,
+                text=x.condition.text,
+                since=x.since,
+                acknowledged=x.acknowledged,
+                confirms=x.condition.confirms,
+            )
+            for key, x in self._alarms().items()
         )
 
-    def _standing(self) -> list[Condition]:
-        return [condition for now in self._topics.values() for condition in now.values()]
+    def _alarms(self) -> dict[str, _Standing]:
+        return {
+            ":".join(key): x for key, x in self._standing.items() if x.condition.level == "alarm"
+        }

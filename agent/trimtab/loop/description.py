@@ -19,9 +19,8 @@ def _signal(project: Project, channel: Channel) -> Signal:
             if left == Name(name) and not names_in(right):
                 ends[limit.comparison.relation] = float(CASADI.build(right, {}))
     lower, upper = ends.get(">=", ends.get("==")), ends.get("<=", ends.get("=="))
-    return Signal(
-        role=channel.role, name=name, unit=project.unit_of(name), lower=lower, upper=upper
-    )
+    unit = "" if channel.role == "in_service" else project.unit_of(name)
+    return Signal(role=channel.role, name=name, unit=unit, lower=lower, upper=upper)
 
 
 def describe_run(project: Project, time: float, speed: float) -> Run:

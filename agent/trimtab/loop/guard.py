@@ -8,7 +8,7 @@ A setpoint leaves the guard only if it is
 and it is written only in closed loop, or when an operator has approved it.
 
 A setpoint that does not change is not written. If one is found further outside its limits than
-one move can mend, 2 and 3 cannot both hold, and nothing moves until a person brings it back.
+one move can mend, 2 and 3 cannot both hold, and it stays until a person brings it back.
 """
 
 from collections.abc import Mapping
@@ -59,11 +59,6 @@ class Guard:
             value = None
             if low <= high:
                 value = encoding.nearest(float(min(max(wanted[k], low), high)), low, high)
-            if value is None and not inside:
-                limits = f"its limits {lower[k]:g} to {upper[k]:g}"
-                return self._refuse(
-                    present, f"{name} = {present[k]:g} is beyond one move of {limits}"
-                )
             if value is not None and abs(value - present[k]) > encoding.step(value) / 2:
                 inputs[k] = changes[name] = value
             if max(low - wanted[k], wanted[k] - high) > 1e-6 * problem.span[k]:

@@ -4,9 +4,9 @@ import math
 import statistics
 from collections import deque
 
-from trimtab.loop.conditions import Condition
 from trimtab.settings.agent import AgentFile
 from trimtab.signals import Encoding
+from trimtab.supervise.condition import Condition, Effect
 
 BEAT_PERIOD = 1.0
 """The longest time between two looks at the handshake, in wall-clock seconds."""
@@ -19,8 +19,18 @@ _AFTER_RIVAL = 10.0
 
 _DISABLED = "The plant has not enabled the optimizer."
 _ENABLED = "The plant has enabled the optimizer."
-_STOPPED = Condition("The plant's heartbeat has stopped.", "The plant's heartbeat is back.")
-_RIVAL = "Another agent is writing the heartbeat, so this one writes nothing."
+_CHECK = "Check the tag."
+_STOPPED = Condition(
+    "The plant's heartbeat has stopped.",
+    "The plant's heartbeat is back.",
+    "Check that the PLC runs.",
+)
+_OTHER_AGENT = Condition(
+    "Another agent is writing the heartbeat.",
+    "The other agent has stopped.",
+    "Stop one of them.",
+    "This one writes nothing.",
+)
 
 
 class PlantHeartbeat:
@@ -104,7 +114,7 @@ class Handshake:
         self._index = {c.name: k for k, c in enumerate(settings.channels) if c.role == "handshake"}
         self._plant = PlantHeartbeat(tags.timeout, speed) if tags.plant_heartbeat else None
         self._agent = AgentHeartbeat(speed, seed) if tags.agent_heartbeat else None
-        self._enabled, self._switched_off = True, False
+        self._enabled, self.switched_off = True, False
         self.stopped = False
         """Whether the plant's heartbeat has timed out."""
         self.switched_on = False
@@ -122,13 +132,16 @@ class Handshake:
         if "enable" in index:
             enable = values[index["enable"]]
             self._enabled = enable != 0 and not math.isnan(enable)
-            self.switched_on = self._enabled and self._switched_off
-            self._switched_off = enable == 0 or (self._switched_off and not self._enabled)
+            self.switched_on = self._enabled and self.switched_off
+            self.switched_off = enable == 0 or (self.switched_off and not self._enabled)
+            effect: Effect = "suspend" if self._closed_loop else "none"
             if enable == 0:
-                found["enable"] = Condition(_DISABLED, _ENABLED, "info", self._closed_loop)
+                found["enable"] = Condition(_DISABLED, _ENABLED, effect=effect, level="info")
             elif not self._enabled:
                 text = "The enable tag cannot be read."
-                found["enable"] = Condition(text, _ENABLED, suspends=self._closed_loop)
+                found["enable"] = Condition(
+                    text, _ENABLED, _CHECK, "The agent writes nothing.", effect
+                )
         if self._plant:
             self.stopped = self._plant.stopped(time, values[index["plant_heartbeat"]])
         if self.stopped:
@@ -137,10 +150,11 @@ class Handshake:
             beat = values[index["agent_heartbeat"]]
             self._agent.look(time, beat)
             if self._closed_loop and self._agent.rival:
-                found["agent_heartbeat"] = Condition(_RIVAL, "The other agent has stopped.")
+                found["agent_heartbeat"] = _OTHER_AGENT
             elif self._closed_loop and math.isnan(beat):
                 text = "The agent's heartbeat tag cannot be read."
-                found["agent_heartbeat"] = Condition(text, "The heartbeat tag can be read again.")
+                cleared = "The heartbeat tag can be read again."
+                found["agent_heartbeat"] = Condition(text, cleared, _CHECK)
         return found
 
     def objection(self, since: float = -math.inf) -> str | None:

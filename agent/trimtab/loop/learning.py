@@ -1,5 +1,7 @@
 """The method's side of the loop: what it has learned, the solve in hand, and its decisions."""
 
+import json
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,7 +10,10 @@ from trimtab.loop.events import Output
 from trimtab.loop.solving import Request, Result
 from trimtab.methods.base import Observation, Situation
 from trimtab.project import Project
-from trimtab.records import Action, Checkpoint, Decision, Values
+from trimtab.records import Action, Checkpoint, Decision, Level, Values
+from trimtab.supervise.supervisor import Supervision
+
+_STATES_KEPT = 50
 
 
 def named(names: Iterable[str], values: Array) -> Values:
@@ -22,6 +27,7 @@ class Pending:
     situation: Situation
     result: Result | None = None
     void: str | None = None
+    protective: bool = False
 
 
 class Learning:
@@ -29,28 +35,47 @@ class Learning:
 
     def __init__(self, project: Project, earlier: Checkpoint | None) -> None:
         self._problem, self._live = project.problem, project.settings.live_parameters
-        now = project.fingerprints
-        self.saved = earlier or Checkpoint(fingerprints=now)
+        now, endpoint = project.fingerprints, project.settings.opcua.endpoint
+        saved = earlier or Checkpoint(fingerprints=now)
         self.pending: Pending | None = None
-        self.greeting: str | None = None
-        if changed := [part for part in now if self.saved.fingerprints.get(part) != now[part]]:
-            fresh = {"fingerprints": now, "method_state": None, "law_state": None}
-            self.saved = self.saved.model_copy(update=fresh)
-            self.greeting = (
-                f"The {' and the '.join(changed)} changed since the last run, so what was learned "
-                "is not reused: learning starts afresh."
+        self._greetings: list[tuple[Level, str]] = []
+        changes: dict[str, object] = {"endpoint": endpoint}
+        if changed := [part for part in now if saved.fingerprints.get(part) != now[part]]:
+            changes |= dict.fromkeys(("method_state", "law_state", "supervision"))
+            changes |= {"fingerprints": now, "left": ()}
+            text = (
+                f"The {' and the '.join(changed)} changed since the last run, so what was learned"
             )
-        elif self.saved.method_state:
-            self.greeting = f"Going on with what was learned up to cycle {self.saved.cycle}."
+            self._greetings.append(("info", f"{text} is not reused: learning starts afresh."))
+        elif saved.method_state or saved.law_state:
+            text = f"Going on with what was learned up to cycle {saved.cycle}."
+            self._greetings.append(("info", text))
+            if saved.endpoint not in (None, endpoint):
+                text = f"That was learned at {saved.endpoint}, and the server is now {endpoint}. "
+                text += "If this is another plant, stop the agent and give it a new journal."
+                self._greetings.append(("warning", text))
+        self.saved = saved.model_copy(update=changes)
+        self.supervision = _supervision(self.saved, project)
+        self._states: deque[tuple[float, str | None]] = deque(maxlen=_STATES_KEPT)
+        """The method's state before each of the last steady states."""
+
+    def greet(self, out: Output) -> None:
+        for level, text in self._greetings:
+            out.notice(level, "start", text)
 
     def save(self, out: Output, **changes: object) -> None:
         self.saved = self.saved.model_copy(update=changes)
         out.records.append(self.saved)
 
-    def begin(self, out: Output, situation: Situation, shown: Situation) -> None:
-        """The record keeps ``situation`` as it was measured. The method gets ``shown``."""
-        self.pending = Pending(situation)
-        out.solve = Request(self.saved.method_state, shown)
+    def begin(self, out: Output, pending: Pending, request: Request) -> None:
+        self.pending, out.solve = pending, request
+
+    def go_back(self, out: Output, time: float) -> None:
+        """Unlearns the steady states since then."""
+        if later := [state for seen, state in self._states if seen > time]:
+            self.save(out, method_state=later[0])
+            self._states = deque([x for x in self._states if x[0] <= time], maxlen=_STATES_KEPT)
+            out.notice("info", "method", f"What the last {len(later)} cycles taught is set aside.")
 
     def conclude(
         self,
@@ -89,11 +114,24 @@ class Learning:
         )
         out.records.append(decision)
         self.pending = None
+        if steady:
+            self._states.append((seen.time, self.saved.method_state))
         self.save(
             out,
-            method_state=result.state,
+            method_state=self.saved.method_state if pending.protective else result.state,
             decision=decision.number,
             cycle=self.saved.cycle + steady,
             decided_at=seen.time,
         )
         return decision
+
+
+def _supervision(saved: Checkpoint, project: Project) -> Supervision:
+    if saved.supervision:
+        return Supervision.model_validate_json(saved.supervision)
+    # Release 0.1 kept a law's estimate of the disturbances in the law's state, without their names.
+    values = json.loads(saved.law_state or "{}").get("average", {}).get("disturbances", [])
+    settings = project.settings
+    names = [name for name in settings.design.disturbances if name not in settings.live_parameters]
+    known = dict(zip(names, values, strict=True)) if len(names) == len(values) else {}
+    return Supervision(disturbances=known)

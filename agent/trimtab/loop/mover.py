@@ -1,6 +1,7 @@
 """The setpoints in force: writing them, reading them back, and noticing another hand on them."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,48 +12,53 @@ from trimtab.model.problem import Problem
 from trimtab.records import Intent, Outcome, WriteSource
 from trimtab.settings.agent import AgentFile
 from trimtab.signals import Encoding
+from trimtab.supervise.obedience import Failure, Obedience
 
-# How long a read-back may lag, in wall-clock seconds: a PLC scan and a gateway's poll.
+# How long a tag may take to show what was written to it, in wall-clock seconds: a PLC scan and a
+# gateway's poll.
 _READBACK_LAG = 2.0
+# In windows: how long a separate read-back may stand still, how long any may go on approaching, and
+# how long a value that arrives even later is known for the agent's own.
+_SLOW_READBACK, _LONGEST_WRITE, _LATE = 0.2, 1.0, 3.0
 _SINGLE_PRECISION = 2.0**-22
 
 
-@dataclass(frozen=True)
-class Ramp:
-    """An admitted move, spread over each setpoint's ramp time."""
+@dataclass
+class Change:
+    """What a look at the setpoints showed."""
 
-    start_time: float
-    start: Array
-    target: Array
-    durations: Array
-    decision: int | None
-
-    def at(self, time: float) -> Array:
-        share = (time - self.start_time) / np.maximum(self.durations, 1e-9)
-        return np.where(share >= 1, self.target, self.start + share * (self.target - self.start))
-
-    def over(self, time: float) -> bool:
-        return time >= self.start_time + float(self.durations.max())
+    closed: Intent | None = None
+    half_applied: bool = False
+    by_others: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """The old and the new value of each setpoint that someone else has changed."""
 
 
 class Mover:
     """At most one write is open at a time, and none is ever repeated."""
 
     def __init__(
-        self, problem: Problem, settings: AgentFile, guard: Guard, memory: Memory, speed: float
+        self,
+        problem: Problem,
+        settings: AgentFile,
+        guard: Guard,
+        obedience: Obedience,
+        memory: Memory,
+        speed: float,
     ) -> None:
         self._names, self._span, self._guard = problem.inputs, problem.span, guard
+        self._obedience, self._window = obedience, settings.steady_state.window
         setpoints = [settings.setpoints[name] for name in self._names]
         self._tolerance = as_array([setpoint.tolerance or 0.0 for setpoint in setpoints])
-        self.ramp_times = as_array([setpoint.ramp or 0.0 for setpoint in setpoints])
-        self._patience = _READBACK_LAG * speed
+        slow = [_SLOW_READBACK * self._window * bool(setpoint.readback) for setpoint in setpoints]
+        self._patience = np.maximum(slow, _READBACK_LAG * speed)
         self._number = memory.last_write
         self.setpoints: Array | None = None
         """As last written and confirmed, or as found. None until they have been read."""
         self.open = self._last = memory.open_intent
-        self._answer = Written(-np.inf, {}) if self.open else None
-        self.failures = 0
-        """Writes in a row that did not take, or were taken back."""
+        self._answer = Written(-math.inf, {}) if self.open else None
+        self._left, self._gained_at = np.zeros((2, len(self._names)))
+        self._awaited = np.full(len(self._names), np.nan)
+        """What the server took, and the read-back has yet to show."""
 
     def send(self, out: Output, ruling: Ruling, source: WriteSource, decision: int | None) -> None:
         if not ruling.writable or self.open or self.setpoints is None:
@@ -67,98 +73,101 @@ class Mover:
             before={name: present[name] for name in ruling.changes},
             values=ruling.changes,
         )
-        self._answer = None
+        self._answer, self._left = None, np.abs(ruling.inputs - self.setpoints)
         out.records.append(out.write)
 
     def answered(self, answer: Written) -> None:
-        self._answer = answer
+        self._answer, self._gained_at = answer, np.full(len(self._names), answer.time)
 
-    def settled(self) -> None:
-        """A steady state has been reached, so a last write that is still in force has held."""
-        if (
-            self._last
-            and self.setpoints is not None
-            and self._holds(self._last.values, self.setpoints)
-        ):
-            self.failures, self._last = 0, None
-
-    def look(self, out: Output, found: Array) -> str | None:
-        """Takes the setpoints as read. If someone else has changed them, says how."""
+    def look(self, out: Output, found: Array) -> Change:
+        """Takes the setpoints as read."""
+        change = Change()
         if self.open and self._answer:
-            self._read_back(out, self.open, self._answer, found)
-        known = self.setpoints
-        if known is None:
-            self.setpoints = found
-            return None
+            change = self._read_back(out, self.open, self._answer, found)
+        known = self.setpoints = found if self.setpoints is None else self.setpoints
         if np.array_equal(found, known):
-            return None
+            return change
         moved = ~self._close(found, known)
         if self.open:
             moved &= ~np.isin(self._names, list(self.open.values))
-        if not moved.any():
-            return None
         self.setpoints = np.where(moved, found, known)
-        changes = ", ".join(
-            f"{self._names[k]} from {known[k]:.6g} to {found[k]:.6g}" for k in np.flatnonzero(moved)
-        )
-        if self._last and self._holds(self._last.before, found):
-            self.failures += 1
-        return changes
+        last = self._last
+        if last and out.time < last.time + _LATE * self._window:
+            own = moved & self._between(found, known, self._awaited)
+            for k in np.flatnonzero(own).tolist():
+                self._obedience.took(k, found[k])
+            moved &= ~own
+        for k in np.flatnonzero(moved).tolist():
+            change.by_others[k], self._awaited[k] = (known[k], found[k]), np.nan
+            if last and self._close(found, self._spread(last.before))[k]:
+                self._obedience.failed(out.time, k, Failure(np.sign(known[k] - found[k])), True)
+        return change
 
-    def _overruled(self, intent: Intent, found: Array) -> Mask:
-        """The open write's setpoints that show another hand.
-
-        A lagging read-back or the PLC's clamp leaves a value between the old and the new one.
-        """
-        if self.setpoints is None:
-            return np.zeros(len(found), dtype=np.bool_)
+    def _read_back(self, out: Output, intent: Intent, answer: Written, found: Array) -> Change:
+        """A lagging read-back or the PLC's clamp leaves a value between the old and the new one."""
         old, new = self._spread(intent.before), self._spread(intent.values)
-        between = np.clip(found, np.minimum(old, new), np.maximum(old, new))
-        overruled: Mask = ~np.isnan(new) & ~self._close(found, between)
-        return overruled
+        arrived, written = self._close(found, new), ~np.isnan(new)
+        overruled = written & ~self._between(found, old, new) & (self.setpoints is not None)
+        statuses = [answer.statuses.get(name) for name in self._names]
+        refused = np.array([bool(x and x.outcome == "refused") for x in statuses])
+        awaited = written & ~arrived & ~refused
+        gaining = np.abs(found - new) < 0.95 * self._left
+        self._left = np.where(gaining, np.abs(found - new), self._left)
+        self._gained_at = np.where(gaining, out.time, self._gained_at)
+        waiting = np.any(awaited & (out.time < self._gained_at + self._patience))
+        longest = max(_LONGEST_WRITE * self._window, self._patience.max())
+        if waiting and not overruled.any() and out.time < answer.time + longest:
+            return Change()
+        confirmed = bool(np.all(arrived | ~written))
+        out.records.append(self._outcome(out.time, intent, answer, found, confirmed))
+        stayed = self._close(found, old) & ~arrived
+        for k in np.flatnonzero(written & ~overruled).tolist():
+            status, direction = statuses[k], np.sign(new[k] - old[k])
+            if arrived[k]:
+                self._obedience.took(k, found[k])
+            # A write that was lost on its way is not the input's fault.
+            elif status and status.outcome != "unknown" and status.sent:
+                report = self._obedience.failed if stayed[k] else self._obedience.stopped_short
+                report(out.time, k, Failure(direction, None if refused[k] else found[k]))
+        self.open, self._awaited = None, np.where(awaited & ~overruled, new, np.nan)
+        if self.setpoints is not None:
+            there = np.where(arrived, new, found)
+            self.setpoints = np.where(~written | overruled, self.setpoints, there)
+        return Change(intent, not confirmed and bool(np.any(written & ~stayed)))
 
-    def _read_back(self, out: Output, intent: Intent, answer: Written, found: Array) -> None:
-        confirmed, overruled = self._holds(intent.values, found), self._overruled(intent, found)
-        refused = {name for name, status in answer.statuses.items() if status.outcome == "refused"}
-        awaited = {name: value for name, value in intent.values.items() if name not in refused}
-        decided = overruled.any() or self._holds(awaited, found)
-        if not decided and out.time < answer.time + self._patience:
-            return
+    def _outcome(
+        self, time: float, intent: Intent, answer: Written, found: Array, confirmed: bool
+    ) -> Outcome:
         present = dict(zip(self._names, found.tolist(), strict=True))
         troubles = dict.fromkeys(
             f"{status.outcome}: {status.detail}"
             for status in answer.statuses.values()
             if status.outcome != "accepted"
         )
-        detail = "; ".join(troubles) if answer.statuses else "the agent stopped during this write"
-        out.records.append(
-            Outcome(
-                time=out.time,
-                number=intent.number,
-                confirmed=confirmed,
-                found={name: present[name] for name in intent.values if name in present},
-                detail=detail,
-            )
+        return Outcome(
+            time=time,
+            number=intent.number,
+            confirmed=confirmed,
+            found={name: present[name] for name in intent.values if name in present},
+            detail="; ".join(troubles)
+            if answer.statuses
+            else "the agent stopped during this write",
         )
-        self.open = None
-        self.failures += not confirmed and bool(answer.statuses)
-        if self.setpoints is not None:
-            written = self._spread(intent.values)
-            there = np.where(self._close(found, written), written, found)
-            self.setpoints = np.where(np.isnan(written) | overruled, self.setpoints, there)
 
     def _spread(self, values: dict[str, float]) -> Array:
         """In the order of the inputs, with NaN for those left out."""
         return as_array([values.get(name, np.nan) for name in self._names])
 
-    def _holds(self, values: dict[str, float], found: Array) -> bool:
-        wanted = self._spread(values)
-        return bool(np.all(self._close(found, wanted) | np.isnan(wanted)))
+    def _between(self, found: Array, one: Array, other: Array) -> Mask:
+        return self._close(found, np.clip(found, np.minimum(one, other), np.maximum(one, other)))
+
+    def resolution(self, near: Array) -> Array:
+        """The tag's rounding, a read-back tag's single precision, or else its tolerance."""
+        encodings = [self._guard.encodings.get(name) or Encoding() for name in self._names]
+        steps = as_array([e.step(value) for e, value in zip(encodings, near, strict=True)])
+        rounding = np.maximum(steps / 2, _SINGLE_PRECISION * np.abs(near) + 1e-12 * self._span)
+        return np.maximum(rounding, self._tolerance)
 
     def _close(self, found: Array, wanted: Array) -> Mask:
-        """Equal but for the tag's rounding, or a read-back tag's single precision."""
-        encodings = [self._guard.encodings.get(name) or Encoding() for name in self._names]
-        steps = as_array([e.step(value) for e, value in zip(encodings, found, strict=True)])
-        rounding = np.maximum(steps / 2, _SINGLE_PRECISION * np.abs(found) + 1e-12 * self._span)
-        close: Mask = np.abs(found - wanted) <= np.maximum(rounding, self._tolerance)
+        close: Mask = np.abs(found - wanted) <= self.resolution(found)
         return close

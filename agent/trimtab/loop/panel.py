@@ -3,46 +3,63 @@
 import numpy as np
 
 from trimtab.arrays import Array
-from trimtab.loop.conditions import Condition
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
 from trimtab.signals import Readings
 from trimtab.steady.screen import Screen
+from trimtab.supervise.condition import Condition
 
 _LABELS = {
     "setpoint": "the setpoint {}",
     "operator_min": "the operator's minimum for {}",
     "operator_max": "the operator's maximum for {}",
 }
+_CHECK = "Check the instrument and its tag."
 
 
 class Panel:
     def __init__(self, problem: Problem, settings: AgentFile) -> None:
         self._problem, self._channels = problem, settings.channels
-        self.screen = Screen(self._channels, settings.schedule.sample, settings.steady_state.window)
+        self._window = settings.steady_state.window
+        self.screen = Screen(self._channels, settings.schedule.sample, self._window)
         index = {(channel.role, channel.name): k for k, channel in enumerate(self._channels)}
         self._setpoints = [index["setpoint", name] for name in problem.inputs]
-        self._operator = [
-            (role == "operator_max", problem.inputs.index(name), k)
+        self._of_inputs = [
+            (role, problem.inputs.index(name), k)
             for (role, name), k in index.items()
-            if role in ("operator_min", "operator_max")
+            if role in ("operator_min", "operator_max", "in_service")
         ]
+        self._limited = problem.uses(problem.q[1:, :])
         self._screened: dict[int, str] = {}
-        self.values = np.full(len(self._channels), np.nan)
+        self.values = self.good = np.full(len(self._channels), np.nan)
+        """Every channel as it was read, and with NaN for the bad ones."""
         self.lower, self.upper = problem.lower, problem.upper
+        self.in_service = np.ones(len(problem.inputs))
+        """Zero for an input that is out of service, and NaN if its tag cannot be read."""
 
     @property
     def measurements(self) -> Array:
         return self.values[: len(self._problem.measurements)]
 
     @property
+    def good_measurements(self) -> Array:
+        """With NaN for the bad ones."""
+        return self.good[: len(self._problem.measurements)]
+
+    @property
+    def read_setpoints(self) -> Array:
+        return self.good[self._setpoints]
+
+    @property
     def setpoints(self) -> Array | None:
-        found = self.values[self._setpoints]
+        found = self.read_setpoints
         return found if np.isfinite(found).all() else None
 
-    def take(self, time: float, readings: Readings, glance: bool) -> dict[str, Condition]:
-        """The conditions that bad data raise. The handshake judges its own tags."""
-        self.values = readings.values
+    def take(
+        self, time: float, readings: Readings, glance: bool
+    ) -> tuple[dict[str, Condition], dict[str, Condition]]:
+        """The conditions that bad data raise: those that are needed, and the optional."""
+        self.values = self.good = readings.values
         if glance:
             # Frozen and stale are judged on evenly spaced samples only.
             broken = np.flatnonzero(~np.isfinite(self.values)).tolist()
@@ -50,28 +67,37 @@ class Panel:
             bad = dict.fromkeys(broken, "not a number") | bad
         else:
             bad = self._screened = self.screen.check(time, readings)
-        found = {}
-        for k, cause in bad.items():
-            if (channel := self._channels[k]).role != "handshake":
-                label = _LABELS.get(channel.role, "{}").format(channel.name)
-                found[label] = Condition(
-                    f"Bad data from {label}: {cause}.", f"The data from {label} are good again."
-                )
-        return found | self._take_operator_limits() if self._operator else found
-
-    def _take_operator_limits(self) -> dict[str, Condition]:
-        lower, upper = self._problem.lower.copy(), self._problem.upper.copy()
-        for is_upper, slot, k in self._operator:
-            if is_upper:
-                upper[slot] = np.minimum(upper[slot], self.values[k])
-            else:
-                lower[slot] = np.maximum(lower[slot], self.values[k])
-        self.lower, self.upper = lower, upper
-        return {
-            f"limits of {name}": Condition(
-                f"The operator's limits leave no room for {name}.",
-                f"The operator's limits leave room for {name} again.",
+        if bad:
+            self.good = np.where(
+                np.isin(np.arange(len(self.values)), list(bad)), np.nan, self.values
             )
-            for name, crossed in zip(self._problem.inputs, lower > upper, strict=True)
-            if crossed
-        }
+        if self._of_inputs:
+            self._take_input_tags()
+        needed, optional = {}, {}
+        for k, cause in bad.items():
+            channel = self._channels[k]
+            label = _LABELS.get(channel.role, "{}").format(channel.name)
+            words = f"Bad data from {label}: {cause}.", f"The data from {label} are good again."
+            if getattr(channel.tag, "optional", False):
+                optional[label] = self._left_out(k, *words)
+            elif channel.role not in ("handshake", "in_service"):  # these are judged by their users
+                needed[label] = Condition(*words, _CHECK, rest=self._window)
+        return needed, optional
+
+    def _left_out(self, k: int, what: str, cleared: str) -> Condition:
+        if self._limited[k]:
+            doing = "The agent goes on by its model, and cannot watch the limits on it."
+            return Condition(what, cleared, _CHECK, doing, "none")
+        return Condition(what, cleared, "", "The agent goes on without it.", "none", "warning")
+
+    def _take_input_tags(self) -> None:
+        lower, upper = self._problem.lower.copy(), self._problem.upper.copy()
+        in_service = self.in_service.copy()
+        for role, slot, k in self._of_inputs:
+            if role == "operator_max":
+                upper[slot] = np.minimum(upper[slot], self.good[k])
+            elif role == "operator_min":
+                lower[slot] = np.maximum(lower[slot], self.good[k])
+            else:
+                in_service[slot] = self.good[k]
+        self.lower, self.upper, self.in_service = lower, upper, in_service

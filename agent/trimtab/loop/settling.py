@@ -1,4 +1,4 @@
-"""Waiting for steady state, and the alarms of a plant that will not settle."""
+"""Waiting for steady state, and the alarm of a plant that will not settle."""
 
 from collections import deque
 from dataclasses import replace
@@ -9,16 +9,17 @@ import numpy as np
 from trimtab import records
 from trimtab.arrays import Array
 from trimtab.durations import format_duration
-from trimtab.loop.conditions import Condition, Conditions
+from trimtab.loop.conditions import Conditions
 from trimtab.loop.events import Output
 from trimtab.methods.base import Situation
-from trimtab.model.nlp import violations
 from trimtab.model.problem import Problem
 from trimtab.settings.steady import SteadyState
 from trimtab.steady.watch import Verdict
+from trimtab.supervise.condition import Condition
 
 _DEFAULT_TIMEOUT_WINDOWS = 20
-_VIOLATED_WINDOWS = 2
+AT_REST = 0.02
+"""Of an input's range."""
 # In standard errors. The detector would have noticed a larger tail.
 _UNSEEN_TAIL = 4.0
 
@@ -42,18 +43,17 @@ class Settling:
         # These take many solves of the model, which must not fall between two samples.
         self._lag, self._spreads = problem.steady.time_constant, problem.y_scales * problem.modelled
         self._trail: deque[tuple[float, Array]] = deque()
-        self._violated_since = np.full(len(problem.limits), np.inf)
         self.verdict: Verdict | None = None
         self.last_used: Verdict | None = None
         self._last_inputs: Array | None = None
-        self._moved_at = self.since = 0.0
+        self.moved_at = self.since = 0.0
         """When the present wait began."""
 
     def restart(self, time: float, wait: bool = True) -> None:
         self._detector.restart(time, wait)
         self._trail.clear()
         self.verdict, self.since = None, time
-        self._moved_at = time if wait else self._moved_at
+        self.moved_at = time if wait else self.moved_at
 
     def add(self, out: Output, now: Situation, measurements: Array) -> None:
         self._trail.append((now.time, now.inputs))
@@ -61,7 +61,6 @@ class Settling:
             self._trail.popleft()
         if verdict := self._detector.add(now.time, measurements):
             self.verdict = verdict
-            self._check_limits(out, now, verdict)
             if verdict.steady:
                 self.since = now.time
                 self._conditions.set(out, "settling", None)
@@ -73,6 +72,10 @@ class Settling:
         last = self._trail[-1][1]
         mean: Array = last + np.mean([inputs - last for _, inputs in self._trail], axis=0)
         return mean
+
+    def inputs_at_rest(self) -> bool:
+        moved = np.ptp([inputs for _, inputs in self._trail], axis=0)
+        return bool(np.all(moved < AT_REST * self._problem.span))
 
     def use(self, out: Output, verdict: Verdict, inputs: Array) -> Verdict:
         """A decision rests on this steady window. Gives it with its errors widened if need be."""
@@ -94,10 +97,7 @@ class Settling:
             return 0 * verdict.error
         move = np.linalg.norm((inputs - self._last_inputs) / problem.span)
         left = (
-            np.exp(-(verdict.start - self._moved_at) / lag)
-            * lag
-            / length
-            * -np.expm1(-length / lag)
+            np.exp(-(verdict.start - self.moved_at) / lag) * lag / length * -np.expm1(-length / lag)
         )
         tail: Array = left * move * self._spreads
         return np.minimum(tail, _UNSEEN_TAIL * verdict.error)
@@ -120,34 +120,11 @@ class Settling:
         if self.verdict:
             self._record(out, self.verdict)
             cause = f"{', '.join(self.verdict.unsettled[:5])} did not settle"
-        text = f"{cause} in {format_duration(self._timeout)}; holding until the plant is steady."
-        condition = Condition(text, "The plant has settled.", suspends=False)
-        self._conditions.set(out, "settling", condition)
-
-    def _check_limits(self, out: Output, now: Situation, verdict: Verdict) -> None:
-        """A steady plant's violations are the method's to mend. An unsteady one's need a person."""
-        problem = self._problem
-        if not problem.limits:
-            return
-        doubt = 3 * np.nan_to_num(verdict.error)
-        either_way = [
-            violations(problem.quantities(now.inputs, now.parameters, y)[1:], problem.equality)
-            for y in (verdict.mean - doubt, verdict.mean + doubt)
-        ]
-        backoffs = [limit.backoff for limit in problem.limits]
-        violated = np.minimum(*either_way) - backoffs > 0.01 * problem.scales[1:]
-        violated &= not verdict.steady
-        self._violated_since = np.where(
-            violated, np.minimum(self._violated_since, now.time), np.inf
+        condition = Condition(
+            f"{cause} in {format_duration(self._timeout)}.",
+            "The plant has settled.",
+            "Look for a cycling loop or a drift, or lengthen steady_state.window.",
+            "The agent keeps the limits, and optimizes again once the plant is steady.",
+            effect="none",
         )
-        lasting = now.time - self._violated_since >= _VIOLATED_WINDOWS * self._window
-        found = {
-            limit.name: Condition(
-                f"The limit {limit.name} stays violated, and the plant is not settling.",
-                f"The limit {limit.name} holds again, or the plant has settled.",
-                suspends=False,
-            )
-            for limit, lasts in zip(problem.limits, lasting, strict=True)
-            if lasts
-        }
-        self._conditions.update(out, "limits", found)
+        self._conditions.set(out, "settling", condition)

@@ -1,24 +1,37 @@
 """One call of the method, as the worker process and the rehearsal both make it."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from trimtab.arrays import Array
+from trimtab.control.base import Reading
 from trimtab.errors import SolveError
 from trimtab.methods.base import Method, Observation, Proposal, Situation
+from trimtab.methods.recovery import Recovery
+from trimtab.model.nlp import violations
 from trimtab.model.problem import Problem
 
 log = logging.getLogger(__name__)
 
+_BEYOND_DOUBT = 0.01
+"""Of a limit's spread."""
+
 
 @dataclass(frozen=True)
 class Request:
-    """A steady state to learn from or, if only a `Situation`, a changed parameter to react to."""
+    """A steady state to learn from or, if only a `Situation`, something to react to at once.
+
+    With ``limits``, which has some inputs and each g there, it asks for a move that keeps them.
+    """
 
     state: str | None
     situation: Situation
+    wary: bool = False
+    """Whether the method's own move is wanted, but must be checked against the plant's limits."""
+    limits: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,11 @@ class Result:
     objective: float | None = None
     objective_error: float | None = None
     failed: bool = False
+
+
+def estimated_limits(now: Reading) -> tuple[Array, Array] | None:
+    """For `Request.limits`. The estimate may be a write behind, so it comes with its inputs."""
+    return (now.estimate.steady.point.u, now.estimate.settled) if now.estimate else None
 
 
 def failure(request: Request, cause: str) -> Result:
@@ -45,15 +63,64 @@ def solve(method: Method[Any, Any], request: Request) -> Result:
         stored = request.state
         state = method.start() if stored is None else method.state_type.model_validate_json(stored)
         if not isinstance(situation, Observation):
-            state, proposal = method.react(state, situation)
+            state, proposal = _react(method, state, request)
             return Result(state.model_dump_json(), proposal)
         state, proposal = method.step(state, situation)
+        proposal = _checked(method, state, proposal, situation, request.wary)
         return Result(state.model_dump_json(), proposal, *_objective(method.problem, situation))
     except SolveError as error:
         return failure(request, str(error))
     except Exception as error:  # a bug in a method must leave the plant held, and the agent alive
         log.debug("the method raised", exc_info=True)
         return failure(request, f"{type(error).__name__}: {error}")
+
+
+def _react(method: Method[Any, Any], state: Any, request: Request) -> tuple[Any, Proposal]:
+    now = request.situation
+    if request.limits is None:
+        return method.react(state, now)
+    (at, limits), model = request.limits, method.model(state, now.inputs, now.parameters)
+    limits = limits + (model(now.inputs)[0] - model(at)[0])[1:]
+    recovery = Recovery(method.problem, model, now, limits)
+    if not request.wary:
+        return state, recovery.towards(now.inputs)
+    state, proposal = method.react(state, now)
+    return state, _kept_within(recovery, proposal)
+
+
+def _kept_within(recovery: Recovery, proposal: Proposal) -> Proposal:
+    if not np.any(recovery.missed(proposal.inputs) > _BEYOND_DOUBT / 2):
+        return proposal
+    safer = recovery.towards(proposal.inputs)
+    return replace(
+        safer, predicted=proposal.predicted, active=proposal.active, alarm=proposal.alarm
+    )
+
+
+def _checked(
+    method: Method[Any, Any], state: Any, proposal: Proposal, seen: Observation, wary: bool
+) -> Proposal:
+    """A method may hold beyond a limit to measure again, lag behind an upset, or weigh limits alike
+    that have priorities. Then the shortest move that keeps them takes the place of its own."""
+    problem = method.problem
+    if proposal.predicted_limits is None or proposal.kind == "exploring" or not problem.limits:
+        return proposal
+    ranked = len(set(problem.priorities)) > 1
+    waits = proposal.kind == "holding" and not proposal.alarm
+    try:
+        plant = problem.observe(seen.inputs, seen.parameters, seen.measurements)
+        noise = 4 * np.linalg.norm(plant.dq_dy[1:] * np.nan_to_num(seen.errors), axis=1)
+        slack = _BEYOND_DOUBT * problem.scales[1:] + noise
+        broken = np.any(violations(plant.q[1:], problem.equality) > slack)
+        if not (wary or ((ranked or waits) and broken)):
+            return proposal
+        model = method.model(state, seen.inputs, seen.parameters)
+        safer = _kept_within(Recovery(problem, model, seen, plant.q[1:]), proposal)
+        if safer is proposal:
+            return proposal
+        return replace(safer, predicted=problem.predict(safer.inputs, seen.parameters, plant.gap).y)
+    except SolveError:
+        return proposal
 
 
 def _objective(problem: Problem, seen: Observation) -> tuple[float | None, float | None]:

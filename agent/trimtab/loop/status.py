@@ -9,35 +9,46 @@ from trimtab.records import Phase, Status
 
 
 def _activity(loop: Loop, time: float) -> tuple[Phase, str]:
-    pending, verdict = loop.learning.pending, loop.settling.verdict
+    pending, verdict = loop.learning.pending, loop.decider.settling.verdict
     if loop.stopping:
         return "stopped", "Stopped."
     if not loop.connected:
         lost = loop.conditions.get("connection")
-        return "connecting", lost.text if lost else "Connecting to the server."
+        return "connecting", lost.what if lost else "Connecting to the server."
     if paused := loop.conditions.get("pause"):
         return "paused", paused.text
-    if suspension := loop.conditions.suspension:
-        return "suspended", f"Holding. {suspension.text}"
+    if hold := loop.conditions.hold:
+        return "suspended", f"Holding. {hold.what}"
+    if loop.protection.test.running:
+        return "moving", "Testing whether an input has an effect."
     if pending:
         objection = pending.result and loop.handshake.objection(since=pending.situation.time)
         return (
             "solving",
             f"Ready to move; {objection}." if objection else "Working out the next move.",
         )
-    if loop.ramp or (loop.mover.open and loop.mover.open.source != "control"):
+    if loop.actuator.ramp or (loop.mover.open and loop.mover.open.source != "control"):
         return "moving", "Moving the setpoints."
     if verdict and verdict.steady:
         opens = loop.schedule.next_move(time)
         wait = f"; the next move is allowed in {format_duration(opens - time)}" if opens else ""
         return "steady", f"Steady{wait}."
-    waited = format_duration(max(time - loop.settling.since, 0))
+    waited = format_duration(max(time - loop.decider.settling.since, 0))
     if verdict:
         return (
             "settling",
             f"Waiting for {', '.join(verdict.unsettled[:3])} to settle, {waited} so far.",
         )
     return "settling", f"Watching for steady state, {waited} so far."
+
+
+def _in_control(loop: Loop) -> bool:
+    """A brief hold to see what follows a step is no reason for the PLC to take over."""
+    conditions, now, hold = loop.conditions, loop.inspection.now, loop.conditions.hold
+    held_up = conditions.suspension or (hold and hold.level == "alarm") or loop.stopping
+    failed = any(map(conditions.get, ("control", "runaway"))) or loop.decider.failed
+    able = now is not None and bool(np.any(now.lower < now.upper))
+    return loop.closed_loop and able and not (held_up or failed or loop.only_watches)
 
 
 def status_of(loop: Loop, time: float) -> Status:
@@ -54,9 +65,7 @@ def status_of(loop: Loop, time: float) -> Status:
         and not (loop.conditions.get("data") or loop.handshake.stopped),
         alarms=loop.conditions.alarms,
         standing=loop.conditions.standing,
-        in_control=loop.project.settings.mode == "closed_loop"
-        and loop.connected
-        and not (loop.conditions.suspension or loop.stopping),
+        in_control=_in_control(loop),
         recommended=named(problem.inputs, loop.advice.inputs) if loop.advice else {},
         cycle=loop.learning.saved.cycle,
         next_move=loop.schedule.next_move(time),

@@ -1,25 +1,29 @@
 """What every steady-state method is: settings, a state that can be stored, and one step."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Literal, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
-from trimtab.arrays import Array, Stored
+from trimtab.arrays import Array, Mask, Stored
 from trimtab.errors import TrimtabError
 from trimtab.model.problem import Problem
 from trimtab.settings.fields import Section
 from trimtab.settings.yaml_tree import KeyPath
 
 Kind = Literal["improving", "exploring", "recovering", "holding"]
+Quantities = Callable[[Array], tuple[Array, Array]]
+"""From the inputs, the cost and limits with their gradients."""
 
 
 @dataclass(frozen=True)
 class Situation:
     """Where the plant is now. Arrays follow the problem's order, and times are plant seconds.
 
-    ``lower`` and ``upper`` are the bounds in force, which an operator may have narrowed.
+    ``lower`` and ``upper`` are the bounds in force, which an operator may have narrowed. An input
+    that does not obey has both at its present value.
     """
 
     time: float
@@ -33,6 +37,13 @@ class Situation:
         nearest, furthest = self.inputs - max_move, self.inputs + max_move
         return np.clip(self.lower, nearest, furthest), np.clip(self.upper, nearest, furthest)
 
+    def without(self, inputs: Mask) -> Self:
+        """With those inputs left where they are."""
+        if not inputs.any():
+            return self
+        lower, upper = (np.where(inputs, self.inputs, edge) for edge in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper)
+
 
 @dataclass(frozen=True)
 class Observation(Situation):
@@ -44,6 +55,8 @@ class Observation(Situation):
 
     measurements: Array
     errors: Array
+    disturbed: bool = False
+    """Whether the plant was seen to change by itself since the last steady state."""
 
 
 @dataclass(frozen=True)
@@ -112,5 +125,8 @@ class Method(ABC, Generic[Options, State]):
         """Answers a change in a measured parameter at once, with what has been learned so far."""
 
     @abstractmethod
+    def model(self, state: State, u: Array, p: Array) -> Quantities:
+        """The cost and limits that the method now expects near ``u``. May raise SolveError."""
+
     def corrected(self, state: State, u: Array, p: Array) -> Array:
-        """The cost and limits that the method now expects at ``u``. May raise SolveError."""
+        return self.model(state, u, p)(u)[0]

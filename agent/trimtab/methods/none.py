@@ -1,7 +1,8 @@
 """No optimizer: for a control law that runs alone, or for watching a plant."""
 
 from trimtab.arrays import Array, Stored
-from trimtab.methods.base import Method, MethodOptions, Observation, Proposal, Situation
+from trimtab.methods.base import Method, MethodOptions, Observation, Proposal, Quantities, Situation
+from trimtab.model.optimum import Tracker
 
 
 class NoMethod(Method[MethodOptions, Stored]):
@@ -17,5 +18,5 @@ class NoMethod(Method[MethodOptions, Stored]):
     def react(self, state: Stored, situation: Situation) -> tuple[Stored, Proposal]:
         return state, Proposal(situation.inputs, "holding", "No optimizer is configured.")
 
-    def corrected(self, state: Stored, u: Array, p: Array) -> Array:
-        return self.problem.predict(u, p).q
+    def model(self, state: Stored, u: Array, p: Array) -> Quantities:
+        return Tracker(self.problem, p)

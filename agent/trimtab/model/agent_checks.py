@@ -70,6 +70,11 @@ def _expressions(agent: Document) -> list[tuple[KeyPath, Node]]:
     for goal in goals:
         if tree := parse_at(agent, (goal,), agent.data[goal], parse_expression):
             found.append(((goal,), tree))
+    for index, text in enumerate(agent.items("running")):
+        links = parse_at(agent, ("running", index), text, parse_constraint) or []
+        found += [(("running", index), side.node) for x in links for side in (x.left, x.right)]
+        if any(not names_in(link.left.node) for link in links):
+            agent.report(("running", index), "this compares two numbers; it needs a variable")
     for index, entry in enumerate(agent.items("constraints")):
         path = ("constraints", index)
         text = entry.get("expression") if isinstance(entry, dict) else entry

@@ -16,6 +16,7 @@ class Limit:
     name: str
     comparison: Comparison
     backoff: float
+    priority: int | None = None
 
     @property
     def equality(self) -> bool:
@@ -41,5 +42,5 @@ def limits_of(constraints: Iterable[Constraint]) -> tuple[Limit, ...]:
                 name = f"{constraint.name} ({name})" if len(comparisons) > 1 else constraint.name
             while name in limits:
                 name += "'"
-            limits[name] = Limit(name, comparison, constraint.backoff)
+            limits[name] = Limit(name, comparison, constraint.backoff, constraint.priority)
     return tuple(limits.values())

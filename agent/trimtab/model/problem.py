@@ -14,7 +14,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from trimtab.arrays import Array, as_array
+from trimtab.arrays import Array, Mask, as_array
 from trimtab.errors import SolveError
 from trimtab.model.compiled import CASADI, Compiled, Dense, by_rows, column
 from trimtab.model.expressions import parse_expression
@@ -60,6 +60,7 @@ class Problem:
         self.objective, self.sign = objective, -1.0 if maximize else 1.0
         self.limits = tuple(limits)
         self.equality = np.array([limit.equality for limit in limits], dtype=np.bool_)
+        self.priorities = as_array([limit.priority or np.inf for limit in limits])
         self.inputs, self.parameters = model.inputs, model.parameters
         self.lower, self.upper, self.span = model.u_min, model.u_max, model.u_max - model.u_min
         self.max_move = as_array([max_move.get(name) or np.inf for name in self.inputs])
@@ -105,6 +106,11 @@ class Problem:
         arguments = [self.model.x, self.model.u, self.model.p, self.y]
         return Compiled(arguments, vector, *(ca.jacobian(vector, v) for v in variables))
 
+    def uses(self, quantities: Any) -> Mask:
+        """The measurements that symbolic ``quantities`` depend on."""
+        columns = ca.jacobian_sparsity(quantities, self.y).get_col()
+        return np.isin(np.arange(len(self.measurements)), columns)
+
     def unmeasured(self, row: int) -> list[str]:
         """The model states that quantity ``row`` needs because no measurement covers them."""
         columns = ca.jacobian_sparsity(self.q[row], self.model.x).get_col()
@@ -133,7 +139,11 @@ class Problem:
     def observe(self, u: Array, p: Array, y: Array, near: Prediction | None = None) -> Prediction:
         """The plant, given its measurements: ``q`` is its cost and limits, ``gap`` the mismatch."""
         point = self.steady.solve(u, p, near.point if near else None)
-        return self._defined(point, y - self._outputs.nonzeros(point.x, u, p, y)[0])
+        return self._defined(point, y - self.outputs(point.x, u, p))
+
+    def outputs(self, x: Array, u: Array, p: Array) -> Array:
+        """The model's value of each measurement, at any state."""
+        return self._outputs.nonzeros(x, u, p, self.noise)[0]
 
     def at(self, point: SteadyPoint, gap: Array) -> Prediction:
         """As `predict`, for a steady state in hand. Undefined values come back as NaN."""

@@ -64,14 +64,11 @@ class SteadyStates:
     def solve(self, u: Array, p: Array, near: SteadyPoint | None = None) -> SteadyPoint:
         """The steady state at ``u`` and ``p``. A point ``near`` it makes the solve faster."""
         model = self.model
+        if near and u.tobytes() + p.tobytes() == near.u.tobytes() + near.p.tobytes():
+            return near
         if not model.states:
             return SteadyPoint(u, p, np.zeros(0), np.zeros((0, len(u))), lambda b: b)
         near = near or self.anchor
-        if (
-            near is not self.anchor
-            and u.tobytes() + p.tobytes() == near.u.tobytes() + near.p.tobytes()
-        ):
-            return near
         guess = near.x + near.dx_du @ (u - near.u)
         guess = np.where((guess > model.x_min) & (guess < model.x_max), guess, near.x)
         root = self.newton.solve(guess, u, p)

@@ -46,7 +46,8 @@ class Screen:
         """A missing stamp equals nothing, so it never goes stale."""
         self._renewed[stamps != self._stamps] = time
         self._stamps = stamps.copy()
-        return time - self._renewed > self._stale_after
+        stale: Mask = time - self._renewed > self._stale_after
+        return stale
 
     def _outside(self, k: int, value: float) -> str:
         if not math.isfinite(value):

@@ -89,7 +89,7 @@ class Learner:
         row = one_row(place, self.shift(seen.parameters), y, seen.measurements - y, seen.errors)
         gaps = self.gaps(known) if known else None
         if known and gaps:
-            lesson = _mindful_of_creep(known, self._take(known, gaps, row))
+            lesson = _mindful_of_creep(known, self._take(known, gaps, row, seen.disturbed))
         else:
             lesson = Lesson(Knowledge(memory=row, calibration=self._table(row).calibrated(None)))
         if lesson.knowledge.suspect or not self._refitter.possible:
@@ -100,9 +100,13 @@ class Learner:
         knowledge = lesson.knowledge.model_copy(update={"refit": refit})
         return Lesson(knowledge, news.strip(), lesson.changed)
 
-    def _take(self, known: Knowledge, gaps: Gaps, row: Memory) -> Lesson:
+    def _take(self, known: Knowledge, gaps: Gaps, row: Memory, disturbed: bool) -> Lesson:
         miss, variance = missed(gaps, row)
         sigmas, names = miss / np.sqrt(variance), self._problem.measurements
+        if disturbed and np.abs(sigmas).max(initial=0) >= _SURPRISE:
+            # The supervisor saw it happen, so it is no wild reading and no effect of the move.
+            size = float(np.max(np.abs(miss) / gaps.table.spreads * (np.abs(sigmas) >= _SURPRISE)))
+            return self._changed(known.memory, row, gaps, size, names[np.abs(sigmas).argmax()])
         if known.suspect:
             first = missed(gaps, known.suspect)[0] / np.sqrt(variance)
             again, k = np.abs(sigmas) >= _SURPRISE, int(np.abs(first).argmax())
@@ -125,15 +129,17 @@ class Learner:
 
     def _explain(self, old: Memory, pair: Memory, gaps: Gaps, size: float, name: str) -> Lesson:
         """Two surprises in a row: the plant has changed, or it was never as we thought."""
-        doubt = min(2 * size, 3) ** 2  # elsewhere, the change may be twice what shows here
         same = self._keep(old.joined(pair), gaps)
         evidence = self.gaps(same).evidence
-        changed = self._keep(old.doubted(doubt).joined(pair), gaps)
+        changed = self._keep(old.doubted(_doubt(size)).joined(pair), gaps)
         visited = np.abs(old.places - pair.places[0]).max(axis=1).min() < _NEARBY
         if self.gaps(changed).evidence < evidence + (_CHANGE_ODDS if visited else _ODDS_ELSEWHERE):
             return Lesson(same, f"{name} is harder to predict than it seemed.")
-        if slightly := doubt < _LEAST_CHANGE**2:
-            changed = self._keep(old.doubted(_LEAST_CHANGE**2).joined(pair), gaps)
+        return self._changed(old, pair, gaps, size, name)
+
+    def _changed(self, old: Memory, new: Memory, gaps: Gaps, size: float, name: str) -> Lesson:
+        slightly = _doubt(size) < _LEAST_CHANGE**2
+        changed = self._keep(old.doubted(max(_doubt(size), _LEAST_CHANGE**2)).joined(new), gaps)
         news = f"The plant has changed, as {name} shows, so earlier data now count for less."
         return Lesson(changed, news, True, slightly)
 
@@ -144,6 +150,11 @@ class Learner:
 
     def _table(self, memory: Memory) -> Table:
         return Table(self._problem, memory, self._nominal)
+
+
+def _doubt(size: float) -> float:
+    """Elsewhere, a change may be twice what shows here."""
+    return min(2 * size, 3) ** 2
 
 
 def _mindful_of_creep(known: Knowledge, lesson: Lesson) -> Lesson:

@@ -19,7 +19,8 @@ from trimtab.methods.auto.learning import Knowledge, Learner
 from trimtab.methods.auto.outlook import Outlook, uncorrected
 from trimtab.methods.auto.planning import Plan, broken_limits, plan
 from trimtab.methods.auto.search import Search
-from trimtab.methods.base import Method, MethodOptions, Observation, Proposal, Situation
+from trimtab.methods.base import Method, MethodOptions, Observation, Proposal, Quantities, Situation
+from trimtab.model.optimum import Tracker
 from trimtab.model.problem import Problem
 
 # A probe must pay for itself within this many cycles. That halves for every few cycles an input
@@ -125,10 +126,16 @@ class Auto(Method[MethodOptions, AutoState]):
         state = state.model_copy(update={"rest": None, "calm": 0 if far else state.calm})
         return state, self._propose(chosen, search.outlook, situation)
 
-    def corrected(self, state: AutoState, u: Array, p: Array) -> Array:
+    def model(self, state: AutoState, u: Array, p: Array) -> Quantities:
         if state.knowledge is None:
-            return self.problem.predict(u, p).q
-        return self._outlook(state.knowledge, u, p).here.prediction.q
+            return Tracker(self.problem, p)
+        outlook = self._outlook(state.knowledge, u, p)
+
+        def quantities(inputs: Array) -> tuple[Array, Array]:
+            at = outlook.at(self._place(inputs))
+            return at.prediction.q, at.slope * outlook.scales[:, None] / self.problem.span
+
+        return quantities
 
     def _place(self, u: Array) -> Array:
         return (u - self.problem.lower) / self.problem.span

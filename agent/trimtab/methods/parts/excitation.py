@@ -11,7 +11,7 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array
 from trimtab.errors import SolveError
-from trimtab.methods.parts.modifiers import Quantities
+from trimtab.methods.base import Quantities
 from trimtab.model.nlp import violations
 from trimtab.model.optimum import Optimum, optimize
 from trimtab.model.problem import Problem

@@ -12,8 +12,7 @@ import numpy as np
 
 from trimtab.arrays import Array, Stored, StoredArray, as_array
 from trimtab.errors import SolveError
-from trimtab.methods.base import Observation
-from trimtab.methods.parts.modifiers import Quantities
+from trimtab.methods.base import Observation, Quantities
 from trimtab.model.nlp import violations
 from trimtab.model.problem import Prediction, Problem
 

@@ -16,6 +16,7 @@ from trimtab.methods.base import (
     OptionError,
     Options,
     Proposal,
+    Quantities,
     Situation,
 )
 from trimtab.methods.parts import gradients
@@ -95,14 +96,12 @@ class Iteration(Method[Options, Progress], Generic[Options]):
     def start(self) -> Progress:
         return Progress(modifiers=Modifiers.none(self.problem))
 
-    def corrected(self, state: Progress, u: Array, p: Array) -> Array:
-        return Modified(self.problem, state.modifiers, p)(u)[0]
+    def model(self, state: Progress, u: Array, p: Array) -> Quantities:
+        return Modified(self.problem, state.modifiers, p)
 
     def react(self, state: Progress, situation: Situation) -> tuple[Progress, Proposal]:
         state = state.model_copy(update={"visits": (), "iterates": (), "halted": None})
-        return self._optimize(
-            state, situation, None, "A parameter changed: optimized again at once."
-        )
+        return self._optimize(state, situation, None, "Optimized again at once, without waiting.")
 
     def step(self, state: Progress, observation: Observation) -> tuple[Progress, Proposal]:
         problem, seen = self.problem, observation
@@ -112,16 +111,18 @@ class Iteration(Method[Options, Progress], Generic[Options]):
             state = self.start()
         visits = self._visits(state, seen)
         plant = self.observed(visits[-1])
-        size = len(problem.inputs)
-        if self.probe_every and state.iterations % self.probe_every == 0 and len(visits) <= size:
+        size, free = len(problem.inputs), np.count_nonzero(seen.lower < seen.upper)
+        # With an input that does not obey, past points cannot span the box, so it probes.
+        from_past_points = self.from_past_points and free == size
+        if self.probe_every and state.iterations % self.probe_every == 0 and len(visits) <= free:
             return self._probe(state.model_copy(update={"visits": visits}), plant, seen)
         # Probes describe their base point; past points, the newest of them.
-        newest_first = self.from_past_points and len(state.visits) > size
+        newest_first = from_past_points and len(state.visits) > size
         evidence = Evidence(seen, visits[::-1] if newest_first else visits)
         modifiers, warning = self.adapt(state.modifiers, evidence)
         changes = {
             "modifiers": modifiers,
-            "visits": visits if self.from_past_points else (),
+            "visits": visits if from_past_points else (),
             "iterations": state.iterations + 1,
             "iterates": self._iterates(state, evidence),
         }
@@ -129,7 +130,7 @@ class Iteration(Method[Options, Progress], Generic[Options]):
         if halted := trouble(state.iterates):
             state = state.model_copy(update={"halted": halted, "aim": seen.inputs})
             return state, Proposal(seen.inputs, "holding", halted, alarm=halted)
-        bound = self.excitation(state, plant, seen) if self.from_past_points else None
+        bound = self.excitation(state, plant, seen) if from_past_points else None
         state, proposal = self._optimize(state, seen, plant, self.summary, bound)
         return state, replace(proposal, alarm=proposal.alarm or warning)
 
@@ -137,9 +138,10 @@ class Iteration(Method[Options, Progress], Generic[Options]):
         return float(np.abs((a - b) / self.problem.span).max())
 
     def _visits(self, state: Progress, seen: Observation) -> tuple[Visit, ...]:
-        """The points in hand, with this one. Or it alone, if the plant is not where it was sent."""
+        """The points in hand, with this one. Or it alone, if the plant has changed or is not where
+        it was sent: the difference would pass for a gradient."""
         visit = Visit(u=seen.inputs, p=seen.parameters, y=seen.measurements)
-        if not state.visits or state.aim is None:
+        if not state.visits or state.aim is None or seen.disturbed:
             return (visit,)
         sent = self._apart(state.aim, state.visits[-1].u)
         if self._apart(seen.inputs, state.aim) > sent / 2 + 1e-12:
@@ -183,9 +185,11 @@ class Iteration(Method[Options, Progress], Generic[Options]):
     def _probe(
         self, state: Progress, plant: Prediction, seen: Observation
     ) -> tuple[Progress, Proposal]:
-        problem, base, index = self.problem, state.visits[0], len(state.visits) - 1
+        problem, base, free = self.problem, state.visits[0], np.flatnonzero(seen.lower < seen.upper)
+        count = len(state.visits)
+        index = int(free[count - 1])
         # The direction is judged on the model as the base point corrects it.
-        gap = plant.gap if index == 0 else self.observed(base).gap
+        gap = plant.gap if count == 1 else self.observed(base).gap
         level = {
             "anchor": base.u,
             "output_bias": gap,
@@ -197,7 +201,7 @@ class Iteration(Method[Options, Progress], Generic[Options]):
             problem, local, base.u, index, self.step_length(plant, seen), seen
         )
         name = problem.inputs[index]
-        reason = f"Probing {name} for the plant's gradient ({index + 1} of {len(probe)})."
+        reason = f"Probing {name} for the plant's gradient ({count} of {len(free)})."
         q = local(probe)[0]
         gain, predicted = float(plant.q[0] - q[0]), local.prediction(probe).y
         proposal = Proposal(

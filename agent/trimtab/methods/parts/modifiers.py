@@ -1,6 +1,5 @@
 """Modifiers, their filter, and the modified problem."""
 
-from collections.abc import Callable
 from typing import Annotated, Self
 
 import numpy as np
@@ -76,6 +75,3 @@ class Modified:
         return at.q + m.bias + m.slope @ (
             u - m.anchor
         ), at.dq_du + at.dq_dy @ m.output_slope + m.slope
-
-
-Quantities = Callable[[Array], tuple[Array, Array]]

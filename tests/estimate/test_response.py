@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.projects import CONFIG, load
-from trimtab.control.response import Dynamics
+from trimtab.estimate.response import Dynamics
 from trimtab.project import load_plant, load_project
 from trimtab_sim.process import Process
 

@@ -5,7 +5,7 @@ exp(A t), so the step response of the limits is ``dg_du - C exp(A t) dw_du``. Al
 follow the differential ones at once, and a model without states has no transient but its `lag`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
@@ -33,19 +33,25 @@ class Response:
     """What a transient adds to the model's states; the next two, to its measurements and limits."""
     measurements: Array
     limits: Array
+    _decays: dict[float, Array] = field(default_factory=dict)
 
     def decay(self, seconds: float) -> Array:
+        """The last one is kept. Live samples jitter, so times count to three digits."""
         if not self.rest.size:
             return self.rates
-        with np.errstate(all="ignore"):
-            left = as_array(expm(self.rates * seconds))
-        if not np.isfinite(left).all():
-            raise SolveError("the model is unstable here")
-        return left
+        if (seconds := float(f"{seconds:.3g}")) not in self._decays:
+            with np.errstate(all="ignore"):
+                left = as_array(expm(self.rates * seconds))
+            if not np.isfinite(left).all():
+                raise SolveError("the model is unstable here")
+            self._decays.clear()
+            self._decays[seconds] = left
+        return self._decays[seconds]
 
     @property
     def stable(self) -> bool:
-        return bool(np.all(np.linalg.eigvals(self.rates).real < 0))
+        finite = np.isfinite(self.rates).all()
+        return bool(finite and np.all(np.linalg.eigvals(self.rates).real < 0))
 
     def time_constants(self, outputs: Array, gains: Array, sample: float) -> Array:
         """For each output, the time after which its step responses stay within 37% of their end."""
@@ -58,13 +64,18 @@ class Response:
 
 
 class Dynamics:
-    """``lag`` is a first-order lag on every measurement, for what the model leaves out."""
+    """``lag`` is a first-order lag on every measurement, for what the model leaves out.
 
-    def __init__(self, problem: Problem, lag: float) -> None:
+    With ``static``, the model's own states follow the inputs at once.
+    """
+
+    def __init__(self, problem: Problem, lag: float, static: bool = False) -> None:
         model = problem.model
         self._problem, self.lag = problem, lag
-        self._slow, self._instant = model.differential, ~model.differential
-        slopes = (ca.jacobian(part, model.x) for part in (model.f, problem.y_model, problem.q))
+        self._slow = model.differential & (not static)
+        self._instant = ~self._slow
+        rates = model.f if self._slow.any() else ca.SX(0, 1)
+        slopes = (ca.jacobian(part, model.x) for part in (rates, problem.y_model, problem.q))
         self._by_states = Compiled([model.x, model.u, model.p, problem.y], ca.SX(0, 1), *slopes)
 
     def rest(self, at: Prediction) -> Array:
@@ -74,14 +85,15 @@ class Dynamics:
     def at(self, steady: Prediction) -> Response:
         point, slow, instant = steady.point, self._slow, self._instant
         _, f_x, y_x, q_x = self._by_states(point.x, point.u, point.p, steady.y)
-        states = np.eye(len(slow))[:, slow]
+        states = as_array(np.arange(len(slow))[:, None] == np.flatnonzero(slow))
         if instant.any() and slow.any():
             try:
                 states[instant] = -np.linalg.solve(f_x[instant][:, instant], f_x[instant][:, slow])
             except np.linalg.LinAlgError:
                 cause = "the algebraic equations do not fix the algebraic states (index above 1)"
                 raise SolveError(cause) from None
-        rates, measured, by_inputs = f_x[slow] @ states, y_x @ states, point.dx_du[slow]
+        rates = f_x[np.flatnonzero(slow)] @ states
+        measured, by_inputs = y_x @ states, point.dx_du[slow]
         if self.lag:
             count, size = measured.shape
             own = np.eye(count)
