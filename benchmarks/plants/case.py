@@ -40,9 +40,13 @@ class Case:
         return rehearse_project(*self.load(method), seeds, cycles, instant, jobs)
 
 
+def in_folder(folder):
+    files = (folder / f"{kind}.yaml" for kind in ("model", "plant", "agent"))
+    return Case(folder.name, *(YamlTree(path.read_text(encoding="utf-8")).data for path in files))
+
+
 def bundled(name):
-    files = (CONFIG / name / f"{kind}.yaml" for kind in ("model", "plant", "agent"))
-    return Case(name, *(YamlTree(path.read_text(encoding="utf-8")).data for path in files))
+    return in_folder(CONFIG / name)
 
 
 def static(name, inputs, believed, true, noise, goal, constraints=(), share=0.25):
