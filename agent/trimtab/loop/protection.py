@@ -35,8 +35,8 @@ class Headway:
         self._trail: deque[tuple[float, float, bytes]] = deque(maxlen=50)
         self._paused_at: float | None = None
         self._worst, self._disturbed, self._pause = 0.0, False, _PAUSE * self._window
-        self.by_model = False
-        """Whether to leave out what the method has learned, which may be what misleads it."""
+        self.second_choice = False
+        """Whether to try the other of the model's slopes and those that the method has learned."""
 
     def allows(self, now: Reading, violation: float, testing: bool) -> bool:
         time, window = now.time, self._window
@@ -47,7 +47,7 @@ class Headway:
             if not self._disturbed and (testing or time < self._paused_at + self._pause):
                 return False
             self._pause *= _LONGER
-            self._paused_at, self.by_model = None, self.by_model == self._disturbed
+            self._paused_at, self.second_choice = None, self.second_choice == self._disturbed
         self._trail.append((time, violation, place := now.inputs.tobytes()))
         earlier = [x for x in self._trail if x[0] <= time - self._trial]
         if self._disturbed or not earlier or earlier[-1][2] == place:
@@ -140,8 +140,7 @@ class Protection:
         parts = self._parts
         reach = parts.actuator.within_window(now).without(self.test.reserved)
         situation = Situation(now.time, now.inputs, now.parameters, reach.lower, reach.upper)
-        learned = (
-            None if self._headway.by_model and not replan else parts.learning.saved.method_state
-        )
+        by_model = self._headway.second_choice == parts.project.method.weighs_its_slopes
+        learned = None if by_model and not replan else parts.learning.saved.method_state
         request = Request(learned, situation, replan, limits)
         parts.learning.begin(out, Pending(situation, protective=True), request)

@@ -108,6 +108,8 @@ class Method(ABC, Generic[Options, State]):
 
     options_type: ClassVar[type[Any]]
     state_type: ClassVar[type[Any]]
+    weighs_its_slopes: ClassVar[bool] = False
+    """Whether its slopes are trusted before the model's, in a move back within a limit."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options

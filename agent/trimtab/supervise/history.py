@@ -90,7 +90,7 @@ class History:
         if len(self._samples) >= self._per_block or self._restarts:
             self._close(scene)
 
-    def effect(self, then: Block, now: Scene) -> Array:
+    def effect(self, then: Block | Scene, now: Scene) -> Array:
         """The most that the net change of the inputs since then can have done to a deviation."""
         moved = (now.inputs - then.inputs) / self._problem.span
         unmodelled = _UNMODELLED_SLOPE * math.sqrt(moved @ moved) * self.spreads

@@ -115,6 +115,11 @@ class StepWatch:
         level = np.where(jumps != 0, deviation, np.sort(self._recent, 0)[len(self._recent) // 2])
         change = np.nan_to_num(np.where(np.isnan(level), step.peak, level - step.before.deviation))
         judged = self._judge(step, scene, change, jumps != 0)
+        if step.down and not judged.down:
+            # What is left once the unit is back is a step of its own: a sensor may have failed.
+            before = step.before.model_copy(update={"time": scene.time})
+            afresh = {"before": before, "peak": change, "shared": self._none, "doubted": self._none}
+            judged = self._judge(judged.model_copy(update=afresh), scene, change, jumps != 0)
         if self._holds(judged) and not self._holds(step):
             self._plan_undo(judged, scene)
         self._keep(judged)

@@ -26,6 +26,7 @@ class Supervision(Stored):
     disturbances: dict[str, float] = Field(default_factory=dict)
     last: Block | None = None
     steps: Steps | None = None
+    gradual: list[int] = Field(default_factory=list)
     agreement: Agreement | None = None
     dead: dict[str, Dead] = Field(default_factory=dict)
 
@@ -61,7 +62,13 @@ class Supervisor:
         self.effects = EffectWatch(problem, history, earlier.dead)
         self.steps = StepWatch(problem, history, set(settings.live_parameters), earlier.steps)
         self._redundancy = Redundancy(problem, history, earlier.agreement)
-        self._jumps = JumpWatch(problem, set(settings.live_parameters), history)
+        self._jumps = JumpWatch(
+            problem,
+            set(settings.live_parameters),
+            history,
+            settings.steady_state.min_wait,
+            earlier.gradual,
+        )
         self._inputs: Array | None = None
         self._parameters = problem.model.p_nominal
 
@@ -71,6 +78,7 @@ class Supervisor:
             disturbances=self.estimator.disturbances,
             last=self.history.blocks[-1] if self.history.blocks else None,
             steps=self.steps.state,
+            gradual=np.flatnonzero(self._jumps.gradual).tolist(),
             agreement=self._redundancy.state,
             dead=self.effects.dead,
         )

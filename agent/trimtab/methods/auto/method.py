@@ -57,6 +57,7 @@ class AutoState(Stored):
 class Auto(Method[MethodOptions, AutoState]):
     options_type = MethodOptions
     state_type = AutoState
+    weighs_its_slopes = True
 
     def __init__(self, problem: Problem, options: MethodOptions) -> None:
         super().__init__(problem, options)
