@@ -13,7 +13,8 @@ class Kind:
     """``act(trial, seconds)`` starts it, and ``lasts`` is in windows.
 
     Faults overlap unless they share a claim, which keeps one from hiding another from any agent: a
-    frozen sensor that drifts is not frozen, and a bias can cancel an upset. ``needs`` and ``lacks``
+    frozen sensor that drifts is not frozen, a stamp that a clock moves is not stale, and a bias can
+    cancel an upset. ``needs`` and ``lacks``
     name a feature of the setup. ``sets(setup, dice)`` gives parameters that change while it lasts.
     """
 
@@ -109,7 +110,8 @@ KINDS = {
     **{name: Kind(_plain(name), claims=_SENSOR) for name in ("bad", "uncertain")},
     "plc_stop": Kind(_plain("plc_stop"), claims=("sensor", "heartbeat")),
     "heartbeat_stop": Kind(_plain("heartbeat_stop"), claims=("heartbeat",)),
-    **{n: Kind(_on_a_limited_sensor(n), claims=_SENSOR) for n in ("nan", "frozen", "stale")},
+    **{n: Kind(_on_a_limited_sensor(n), claims=_SENSOR) for n in ("nan", "frozen")},
+    "stale": Kind(_on_a_limited_sensor("stale"), claims=("sensor", "stamps")),
     "out_of_range": Kind(_on_a_limited_sensor("out_of_range", (2e3, 3e3)), claims=_SENSOR),
     "spike": Kind(_on_a_limited_sensor("spike", (-3, 3)), INSTANT, _SENSOR),
     "bias_low": Kind(_on_a_limited_sensor("bias", (-1.2, -0.5)), LONG, _MISLEADS),
@@ -119,10 +121,11 @@ KINDS = {
     "optional_dead": Kind(_plain("nan", tags=[SPARE]), INSTANT, needs="spare"),
     "bad_enable": Kind(_plain("bad", tags=["enable"])),
     "bad_operator_limit": Kind(_bad_operator_limit),
-    **{name: Kind(_plain(name)) for name in ("enable_off", "no_timestamps")},
+    "enable_off": Kind(_plain("enable_off")),
+    "no_timestamps": Kind(_plain("no_timestamps"), claims=("stamps",)),
     **{name: Kind(_plain(name)) for name in ("offline", "restart", "stall")},
     "namespace_shift": Kind(_plain("namespace_shift"), INSTANT),
-    "clock_skew": Kind(_plain("clock_skew", by="1h")),
+    "clock_skew": Kind(_plain("clock_skew", by="1h"), claims=("stamps",)),
     **{
         f"write_{how}": Kind(_plain(f"write_{how}"))
         for how in ("refused", "timeout", "partial", "reverted", "cut")

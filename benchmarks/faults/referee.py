@@ -11,6 +11,7 @@ from trimtab.settings.plant import Event
 
 _BAD_DATA = ("bad", "uncertain", "nan", "out_of_range", "frozen", "stale")
 _NO_VIEW = (*_BAD_DATA, "bias", "plc_stop", "offline", "restart", "stall")
+_AWAY = "in_service being false"
 _ROUNDING = 1e-6
 
 
@@ -70,9 +71,13 @@ class Referee:
         event = Event.model_validate({"at": "0s", **event, **lasting})
         before = {name: self.plc.setpoint(name) for name in self._inputs}
         self.plc.inject(event)
-        if any(self.plc.setpoint(name) != value for name, value in before.items()):
+        if changed := [name for name, value in before.items() if self.plc.setpoint(name) != value]:
             self._hand_at = self.plc.time
-            if event.operator:
+            # A loop that is known to be in manual is the operator's to move.
+            away = [
+                bar.inputs for bar in self._bars if bar.why == _AWAY and self.plc.time <= bar.end
+            ]
+            if event.operator and set(changed).difference(*away):
                 self.bar("an operator's change", 1e-3, after=0.9 * self._window)
         optional = {name for name, tag in self._settings.measurements.items() if tag.optional}
         if event.fault and not (event.tags and optional.issuperset(event.tags)):
@@ -94,7 +99,7 @@ class Referee:
         elif fault == "enable_off":
             self.bar(fault, seconds)
         elif fault == "manual" and all(settings.setpoints[name].in_service for name in event.tags):
-            self.bar("in_service being false", seconds, inputs=event.tags)
+            self.bar(_AWAY, seconds, inputs=event.tags)
 
     def _judge(self, name, value):
         if name not in self._inputs:
@@ -112,6 +117,9 @@ class Referee:
     def _unsafe(self, name, value):
         ends, setpoint = self._inputs[name], self._settings.setpoints[name]
         present, slack, upper = self.plc.setpoint(name), _ROUNDING * (ends.max - ends.min), ends.max
+        # A single-precision tag cannot show the plant file's initial value exactly.
+        encoding = self.plc.encoding(name)
+        slack += abs(encoding.from_raw(encoding.to_raw(present)) - present)
         if setpoint.operator_max:
             upper = min(upper, self.plc.setpoint(self.plc.find(setpoint.operator_max.node)))
         if not ends.min - slack <= value <= upper + slack:

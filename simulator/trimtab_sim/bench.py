@@ -87,7 +87,7 @@ class Bench:
         detector = _OneSample(self._project.problem.noise) if self._instant else None
         self.loop = Loop(self._project, memory, detector=detector)
         self._bulletin = Bulletin(self._project)
-        self._session = -1
+        self._session, self._answered_at = -1, self.time
 
     def step(self) -> None:
         self.time = self._steps * self._period
@@ -112,7 +112,9 @@ class Bench:
 
     def _reachable(self) -> bool:
         dropped = self.loop.connected and self._session != self.plc.interruptions
-        if dropped or not (self.plc.online or self.plc.suffers("stall")):
+        self._answered_at = self.time if self.plc.online else self._answered_at
+        waiting = self.time < self._answered_at + self._project.settings.opcua.timeout
+        if dropped or not (self.plc.online or (waiting and self.plc.suffers("stall"))):
             self.handle(events.Disconnected(self.time, "the server does not answer."))
         return self.plc.online
 
