@@ -28,6 +28,8 @@ class ActiveFault:
     start: float
     tags: tuple[str, ...]
     held: Mapping[str, float]
+    stamps: Mapping[str, float]
+    """The timestamps at the start, where they were older than that."""
 
     def offset(self, time: float) -> float:
         """What a spike, a bias or a drift adds at ``time``."""
@@ -55,7 +57,7 @@ class ActiveFault:
             elif kind in ("frozen", "stale", "plc_stop", "heartbeat_stop"):
                 sample.values[name] = self.held[name]
                 if kind == "stale":
-                    sample.stamps[name] = self.start
+                    sample.stamps[name] = self.stamps.get(name, self.start)
             elif kind == "enable_off":
                 sample.values[name] = 0.0
 

@@ -9,7 +9,10 @@ from trimtab_sim.process import Process
 
 
 class Plant:
-    """The steady states of a plant file, with seeded noise. Its timed events do not happen."""
+    """The steady states of a plant file, with seeded noise.
+
+    No time passes: its events do not happen, and no sensor's ``every`` or ``delay`` applies.
+    """
 
     def __init__(self, path: str | Path, *, seed: int = 0) -> None:
         self._process = Process(load_plant(path), seed, instant=True)

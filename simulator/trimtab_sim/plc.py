@@ -146,10 +146,9 @@ class Plc:
 
     def read(self, names: Sequence[str]) -> Readings:
         """One fresh sample."""
-        values = self._values()
-        stamps = np.empty(len(names))
-        stamps.fill(self.time)
-        faults = self._distort(names, values, stamps) if self._faults else {}
+        values, held = self._values(), self._stamps()
+        stamps = np.array([held.get(name, self.time) for name in names], dtype=float)
+        faults = self._distort(names, Sample(values, stamps=held), stamps) if self._faults else {}
         for name, encoding in self._coded.items():
             if math.isfinite(values[name]):
                 values[name] = encoding.to_raw(values[name])
@@ -219,6 +218,13 @@ class Plc:
             values[name] = float(self.in_service(source))
         return values
 
+    def _stamps(self) -> dict[str, float]:
+        """The timestamps of the tags that show an analyser."""
+        if not (held := self.process.stamps()):
+            return held
+        own = {name: stamp for name, stamp in held.items() if name not in self._memory}
+        return own | {name: held[of] for name, of in self._followers.items() if of in held}
+
     def _held(self, event: Event) -> dict[str, float]:
         """The tags as a fault finds them. A sensor that is off freezes at what it showed."""
         values = self._values()
@@ -226,16 +232,13 @@ class Plc:
             values[name] += sum(f.offset(self.time) for f in self._striking(name, "bias", "drift"))
         return values
 
-    def _distort(
-        self, names: Sequence[str], values: dict[str, float], stamps: Array
-    ) -> dict[int, str]:
-        sample = Sample(values)
+    def _distort(self, names: Sequence[str], sample: Sample, stamps: Array) -> dict[int, str]:
         for fault in list(self._faults):
             fault.distort(sample, self.time)
             once = fault.event.fault == "spike" and fault.event.duration is None
             if once and not set(fault.tags).isdisjoint(names):
                 self._end(fault)
-        values.update(dict.fromkeys(sample.status, math.nan))
+        sample.values.update(dict.fromkeys(sample.status, math.nan))
         stamps[:] = [sample.stamps.get(name, self.time) for name in names]
         stamps += math.nan if self.suffers("no_timestamps") else self.clock_skew
         return {i: sample.status[name] for i, name in enumerate(names) if name in sample.status}
@@ -260,7 +263,8 @@ class Plc:
             self.downloads += 1
             self._cut_at = self.time
         elif event.fault:
-            fault = ActiveFault(event, self.time, struck_tags(event, self.spec), self._held(event))
+            tags = struck_tags(event, self.spec)
+            fault = ActiveFault(event, self.time, tags, self._held(event), self._stamps())
             self._faults.append(fault)
             if event.fault == "clamp":
                 self._pass_on_setpoints()

@@ -11,6 +11,7 @@ from trimtab.model.compiled import Compiled, column
 from trimtab.model.steady_state import SteadyStates
 from trimtab.model.symbolic import Model
 from trimtab.settings.plant import PlantFile
+from trimtab_sim.analysers import Analyser, DeadTime
 from trimtab_sim.dynamics import Dynamics
 from trimtab_sim.timeline import Timeline
 
@@ -19,7 +20,10 @@ _AHEAD = 32
 
 
 class Process:
-    """Starts at the steady state of its initial inputs. An ``instant`` one is always steady."""
+    """Starts at the steady state of its initial inputs.
+
+    An ``instant`` one is always steady, and its sensors have caught up: none is held or late.
+    """
 
     def __init__(self, spec: PlantFile, seed: int, instant: bool = False) -> None:
         self.spec, self.time = spec, 0.0
@@ -43,6 +47,17 @@ class Process:
         self._ahead: list[Array] = []
         self._last_step = math.nan
         self._moved = False
+        self._jumped = False
+        self._analysers: dict[int, Analyser] = {}
+        self._dead_times: dict[int, DeadTime] = {}
+        for k, sensor in enumerate(() if instant else spec.sensors.values()):
+            if sensor.every:
+                self._analysers[k] = Analyser(
+                    sensor.every, sensor.delay, sensor.noise, [seed, 2, k], self.truth()[k]
+                )
+            elif sensor.delay:
+                self._dead_times[k] = DeadTime(sensor.delay, self.truth()[k])
+        self._late: dict[int, Analyser | DeadTime] = {**self._analysers, **self._dead_times}
 
     @property
     def inputs(self) -> dict[str, float]:
@@ -57,10 +72,27 @@ class Process:
         if value != self._u[index]:
             self._u[index], self._moved = value, True
             self._ahead, self._last_step = [], math.nan
+            self._jumped = bool(self._dead_times)
             self.on_move()
 
     def advance(self, time: float) -> None:
         """Runs the process on to ``time``, in plant seconds."""
+        if not self._late:
+            self._run(time)
+        elif time > self.time:
+            if self._jumped:
+                self._note()
+            stops = {t for sensor in self._late.values() for t in sensor.stops(self.time, time)}
+            for stop in sorted(t for t in {*stops, time} if t > self.time):
+                self._run(stop)
+                self._note()
+
+    def _note(self) -> None:
+        values, self._jumped = self.truth().tolist(), False
+        for k, sensor in self._late.items():
+            sensor.note(self.time, values[k])
+
+    def _run(self, time: float) -> None:
         while self.time < time:
             knot = self._timeline.next_knot(self.time) if self._dynamics else math.inf
             end = min(time, knot)
@@ -93,6 +125,16 @@ class Process:
         return self._sensors.nonzeros(*self.state())[0]
 
     def measure(self) -> dict[str, float]:
-        """One fresh sample of every sensor."""
-        values = self.truth() + self._noise * self._random.standard_normal(len(self._noise))
+        """What every sensor shows now: with new noise, unless it holds its last sample."""
+        noise = self._noise * self._random.standard_normal(len(self._noise))
+        values = self.truth() + noise
+        for k, dead_time in self._dead_times.items():
+            values[k] = dead_time.past(self.time) + noise[k]
+        for k, analyser in self._analysers.items():
+            values[k] = analyser.shown(self.time)
         return dict(zip(self.spec.sensors, values.tolist(), strict=True))
+
+    def stamps(self) -> dict[str, float]:
+        """For each sensor that holds its samples, when the present one appeared."""
+        names = list(self.spec.sensors) if self._analysers else []
+        return {names[k]: analyser.stamp(self.time) for k, analyser in self._analysers.items()}

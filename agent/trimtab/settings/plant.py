@@ -62,6 +62,10 @@ def _listed(value: Any) -> Any:
 class Sensor(Section):
     noise: NonNegative = 0.0
     """The standard deviation of one sample."""
+    every: Duration | None = None
+    """An analyser: a sample is taken this often, and held until the next one shows."""
+    delay: Delay = 0.0
+    """How old a sample is when it shows. Without "every", a dead time on every read."""
 
 
 class Wander(Section):
