@@ -132,6 +132,10 @@ def load_project(
         agent.override(tuple(key.split(".")), value)
     settings = agent.validate(AgentFile)
     options = _options(agent, "method", METHODS, method_type, "auto")
+    when = agent.section("schedule").get("when")
+    if when == "continuous" and options and options.name not in ("auto", "none"):
+        cause = f"{options.name} learns only from steady states; use auto, or when: steady"
+        agent.report(("schedule", "when"), cause)
     control = _options(agent, "control", CONTROL_LAWS, law_type, None)
     spec, model_findings = _check_with_model(agent)
     if settings is None or agent.findings or model_findings:

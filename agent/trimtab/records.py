@@ -5,7 +5,7 @@ follows the monotonic clock, so it never runs backwards; in a sped-up run it run
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Final, Literal
 
 from pydantic import Field
 
@@ -14,10 +14,12 @@ from trimtab.arrays import Array, Stored
 Values = dict[str, float]
 Level = Literal["info", "warning", "alarm"]
 Action = Literal["moved", "recommended", "retargeted", "held", "dropped", "refused"]
-WriteSource = Literal["method", "ramp", "control", "operator", "stop", "recovery", "test"]
+WriteSource = Literal["method", "ramp", "control", "operator", "stop", "recovery", "test", "step"]
 Phase = Literal[
     "connecting", "suspended", "paused", "settling", "steady", "solving", "moving", "stopped"
 ]
+TRACKING: Final = "tracking"
+"""The kind of a continuous decision that brings no news. It is kept only as long as samples."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from trimtab.journal.reader import JournalReader
 from trimtab.journal.writer import Journal, JournalError
 from trimtab.loop.description import describe_run
 from trimtab.loop.events import Memory
-from trimtab.records import Checkpoint, Decision, Intent, Notice, Outcome, Sample, Verdict
+from trimtab.records import TRACKING, Checkpoint, Decision, Intent, Notice, Outcome, Sample, Verdict
 
 
 @pytest.fixture
@@ -76,6 +76,18 @@ def test_retention_drops_old_samples_but_no_decision(recorded):
         assert [sample.time for _, sample in reader.samples()] == list(range(150, 201))
         assert reader.records(Decision) == rig.all(Decision)
         assert reader.records(Intent) == rig.all(Intent)
+
+
+def test_retention_drops_continuous_steps_and_the_cycles_without_news(tmp_path):
+    rig = Rig(tmp_path, {"method": {"name": "auto"}, "schedule": {"when": "continuous"}})
+    rig.run_until(450)
+    news = [decision for decision in rig.all(Decision) if decision.kind != TRACKING]
+    assert 0 < len(news) < len(rig.all(Decision))
+    with Journal(path := tmp_path / "j.db") as journal, JournalReader(path) as reader:
+        journal.store(rig.records)
+        journal.prune(before=451)
+        assert reader.records(Decision) == news
+        assert reader.records(Intent) == rig.all(Intent)[-1:]
 
 
 def test_a_second_agent_cannot_open_it(tmp_path):

@@ -125,3 +125,8 @@ def test_the_three_tank_demo_reaches_the_limit_and_recovers(image):
 def test_the_fuel_cell_demo_follows_its_demand(image):
     efficiencies = [stage["objective"] for stage in demo(image, "sofc")[1:]]
     assert efficiencies == pytest.approx([0.3053, 0.3959, 0.3053], abs=0.003)
+
+
+def test_the_restless_demo_follows_the_optimum(image):
+    found, last = demo(image, "restless")
+    assert last["optimum"] - last["objective"] < 0.2 * (found["optimum"] - found["objective"])

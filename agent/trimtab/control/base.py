@@ -61,6 +61,7 @@ class ControlLaw(ABC, Generic[Options, State]):
 
     options_type: ClassVar[type[Any]]
     state_type: ClassVar[type[Any]]
+    response_time: float
     tuning: Tuning
     """How the estimator must follow the plant for this law."""
 

@@ -81,6 +81,7 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         self.filter_time = max(self.response_time / 4, self.sample)
         disturbances = Disturbances(problem, self.disturbances(), set(settings.live_parameters))
         self.tuning = Tuning(dynamics, disturbances, self.filter_time)
+        self._slowest = float(constants.max())
         self.averaging_time = waiting.window / 3
         self._check_period = 0.6 * max(self.response_time, float(constants.max()))
         self._patience = max(10 * self.response_time, 6 * waiting.window)
@@ -113,9 +114,10 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
     def engage(self, earlier: LawState | None, reading: Reading) -> LawState:
         here, orders = reading.inputs, earlier.orders if earlier else None
         stop, swings = None, self._no_swings(earlier, reading)
+        if earlier and earlier.swings.halt is None:  # a pause, as for a step test, is no calm
+            swings = earlier.swings
         if earlier and not earlier.overruled(here, self.problem.span):
-            stop = earlier.watchdog.stop
-            swings = swings if earlier.swings.halt is None else earlier.swings
+            stop, swings = earlier.watchdog.stop, earlier.swings
         elif earlier and self.settings.method.name != "none":
             # Setpoints that someone else has chosen are the target, until the method proposes.
             steady, none = reading.estimated.steady, np.zeros(len(self.problem.limits))
@@ -228,6 +230,10 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         problem, reading = self.problem, now.reading
         # The moves fade in, so that taking over is bumpless and one noisy sample decides nothing.
         fade = min((reading.time - state.engaged_at) / self.filter_time, 1.0)
+        if self.settings.schedule.when == "continuous":
+            # What has been learned of the plant's pace slows the law as stating it would have.
+            needed = max(4 * now.view.dead_time, self._slowest * (now.view.slowness - 1) / 2)
+            fade *= self.response_time / max(needed, self.response_time)
         change = fade / state.swings.slowdown * self.move(target, now) * problem.span
         # Shortening the whole move keeps its direction, and so the limits that it runs along.
         change /= max(float(np.max(np.abs(change) / problem.max_move)), 1.0)

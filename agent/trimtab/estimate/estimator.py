@@ -9,13 +9,14 @@ the inputs, then `correct` with the measurements that are believed.
 """
 
 import math
+from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from trimtab.arrays import Array, as_array
+from trimtab.arrays import Array, Mask, as_array
 from trimtab.errors import SolveError
 from trimtab.estimate.disturbances import Disturbances
 from trimtab.estimate.response import Dynamics, Response
@@ -58,6 +59,8 @@ class Estimate:
     mean_gap: Array
     """The gap over about the last steady-state window; the next, the disturbances."""
     mean_disturbances: Array
+    slowness: float
+    dead_time: float
     concessions: Array | float = 0.0
     """How far each limit gives way to those of higher priority."""
 
@@ -126,7 +129,9 @@ class Estimator:
     ) -> None:
         self._problem, self._settings, self._own_tuning = problem, settings, tuning is None
         self._tuning = tuning or Tuning.default(problem, settings)
-        self._period, self._delay = settings.schedule.sample, settings.steady_state.min_wait
+        self._period = settings.schedule.sample
+        self.slowness, self.dead_time = 1.0, settings.steady_state.min_wait
+        """The plant's pace, stated or learned: a factor on the time constants, and seconds."""
         self._averaging_time = settings.steady_state.window / 3
         nominal = dict(zip(problem.parameters, problem.model.p_nominal, strict=True)) | earlier
         self._disturbances = as_array([nominal[name] for name in self._tuning.disturbances.names])
@@ -152,8 +157,10 @@ class Estimator:
         """What each sensor should read now."""
         return self.modelled + self._gap
 
-    def predict(self, time: float, inputs: Array, parameters: Array) -> Estimate | None:
-        """Runs the model on to ``time``."""
+    def predict(
+        self, time: float, inputs: Array, parameters: Array, ages: Array
+    ) -> Estimate | None:
+        """Runs the model on to ``time``. ``ages`` says how late each sensor is."""
         p = self._tuning.disturbances.parameters(parameters, self._disturbances)
         self.estimate, place = None, inputs.tobytes() + p.tobytes()
         if place == self._failed_at:
@@ -165,17 +172,21 @@ class Estimator:
             return None
         self._time, self._elapsed = time, time - self._time
         self._delayed.append((time, self.estimate.present[1] - self._gap))
-        while len(self._delayed) > 1 and self._delayed[1][0] <= time - self._delay + 1e-9:
-            self._delayed.popleft()
-        self.modelled = self._delayed[0][1]
+        shown, delayed = time - self.dead_time + 1e-9, self._delayed
+        while len(delayed) > 1 and delayed[1][0] <= shown - ages.max():
+            delayed.popleft()
+        self.modelled = delayed[0][1]
+        for age in {*ages.tolist()} - {ages.max()}:
+            k = max(bisect_right(delayed, shown - age, key=lambda entry: entry[0]) - 1, 0)
+            self.modelled = np.where(ages == age, delayed[k][1], self.modelled)
         return self.estimate
 
     def _advance(self, elapsed: float, inputs: Array, p: Array) -> Estimate:
         last, dynamics = self._last, self._tuning.dynamics
         steady = self._problem.predict(inputs, p, self._gap, last.steady if last else None)
         try:
-            same = last and steady.point is self._linearized_at
-            response = last.response if last and same else dynamics.at(steady)
+            same = last and steady.point is self._linearized_at and last.slowness == self.slowness
+            response = last.response if last and same else dynamics.at(steady).slower(self.slowness)
             self._linearized_at = steady.point
             transient = 0 * response.rest  # at first the plant is taken to be at rest
             if last:
@@ -191,16 +202,17 @@ class Estimator:
             self._last, self._own_tuning = None, False
             return self._advance(elapsed, inputs, p)
         known = (steady, response, transient, self._disturbances, *self._means)
-        return Estimate(self._problem, dynamics, *known)
+        return Estimate(self._problem, dynamics, *known, self.slowness, self.dead_time)
 
-    def correct(self, measurements: Array) -> None:
-        """Takes in a share of what the sample shows. NaN leaves a measurement out."""
+    def correct(self, measurements: Array, seldom: Mask) -> None:
+        """Takes in a share of what the sample shows, and all of what comes ``seldom``. NaN leaves
+        a measurement out."""
         if (before := self.estimate) is None:
             return
         seen, tuning = np.isfinite(measurements), self._tuning
         innovation = np.where(seen, measurements - self.expected, 0.0)
         share = self._share(tuning.filter_time)
-        gap = self._gap + np.where(self._unseen, 1.0, share) * innovation
+        gap = self._gap + np.where(self._unseen | seldom, 1.0, share) * innovation
         point, disturbances = before.steady.point, self._disturbances
         try:
             if disturbances.size and seen.any():

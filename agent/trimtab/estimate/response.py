@@ -5,7 +5,7 @@ exp(A t), so the step response of the limits is ``dg_du - C exp(A t) dw_du``. Al
 follow the differential ones at once, and a model without states has no transient but its `lag`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import casadi as ca
 import numpy as np
@@ -34,6 +34,9 @@ class Response:
     measurements: Array
     limits: Array
     _decays: dict[float, Array] = field(default_factory=dict)
+
+    def slower(self, factor: float) -> "Response":
+        return self if factor == 1 else replace(self, rates=self.rates / factor, _decays={})
 
     def decay(self, seconds: float) -> Array:
         """The last one is kept. Live samples jitter, so times count to three digits."""

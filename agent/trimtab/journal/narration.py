@@ -2,7 +2,18 @@
 
 from datetime import datetime
 
-from trimtab.records import Decision, Intent, Level, Notice, Outcome, Record, Run, Status, Values
+from trimtab.records import (
+    TRACKING,
+    Decision,
+    Intent,
+    Level,
+    Notice,
+    Outcome,
+    Record,
+    Run,
+    Status,
+    Values,
+)
 
 _VERBS = {
     "moved": "Moving",
@@ -32,7 +43,7 @@ class Narrator:
     def line(self, record: Record) -> tuple[Level, str] | None:
         if isinstance(record, Notice):
             return record.level, record.text
-        if isinstance(record, Decision):
+        if isinstance(record, Decision) and record.kind != TRACKING:
             return "warning" if record.action == "refused" else "info", self.decision(record)
         if isinstance(record, Intent) and record.source in ("operator", "stop"):
             why = "to stop safely" if record.source == "stop" else "as the operator asked"

@@ -13,7 +13,7 @@ from trimtab.errors import Finding, InputError, TrimtabError
 from trimtab.journal.files import JournalFiles
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.schema import APPLICATION_ID, MIGRATIONS, TABLES, to_row
-from trimtab.records import Checkpoint, Intent, Record, Run, Sample, Status
+from trimtab.records import TRACKING, Checkpoint, Intent, Record, Run, Sample, Status
 
 _TAKEN = "another agent is using this journal"
 _LOSSES = {
@@ -225,17 +225,19 @@ class Journal:
             execute(sql, tuple(fields.values()))
 
     def prune(self, before: float, most: int = 5000) -> None:
-        """Drops old samples, and a control law's writes, which come as often. Space is reused.
+        """Drops old samples, and the writes and decisions that come nearly as often.
 
         At most ``most`` rows of each go at a time, so that a write never waits long.
         """
         old = "SELECT {} FROM {} WHERE time < :before {} ORDER BY time LIMIT :most"
         samples = old.format("id", "samples", "")
-        control = "AND source = 'control' AND number < (SELECT max(number) FROM intents)"
+        control = "AND source IN ('control', 'step') AND number < (SELECT max(number) FROM intents)"
+        quiet = old.format("id", "decisions", f"AND kind = '{TRACKING}'")
         writes = old.format("number", "intents", control)
         with self._transaction(durable=False):
             for sql in (
                 f"DELETE FROM samples WHERE id IN ({samples})",
+                f"DELETE FROM decisions WHERE id IN ({quiet})",
                 f"DELETE FROM outcomes WHERE number IN ({writes})",
                 f"DELETE FROM intents WHERE number IN ({writes})",
             ):

@@ -125,7 +125,7 @@ class Actuator:
     def follow_ramp(self, out: Output, now: Situation) -> None:
         if (ramp := self.ramp) and not self.mover.open:
             ruling = self.admit(out, ramp.at(now.time), now, approved=True)
-            self._send(out, ruling, now, "ramp", ramp.decision)
+            self._send(out, ruling, now, "step" if ramp.source == "step" else "ramp", ramp.decision)
             # With one input stopped, the rest of the way is not the move that was planned.
             self.half_applied = bool(ruling.note)
             if ramp.over(now.time) or ruling.note:

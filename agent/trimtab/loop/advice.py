@@ -8,26 +8,34 @@ from trimtab.project import Project
 from trimtab.records import Decision
 from trimtab.steady.watch import Verdict
 
-_WINDOWS_VALID = 3
 _SAMPLES_AWAY = 3
 
 
 class Advice:
-    """``steady`` is the window that it rests on; None for a move back within a limit."""
+    """``steady`` is the window that it rests on, if any. A ``protective`` one mends a limit."""
 
-    def __init__(self, project: Project, decision: Decision, steady: Verdict | None) -> None:
+    WINDOWS_VALID = 3
+
+    def __init__(
+        self,
+        project: Project,
+        decision: Decision,
+        steady: Verdict | None = None,
+        protective: bool = False,
+    ) -> None:
         settings, problem = project.settings, project.problem
         self.number, self.inputs = decision.number, as_array(list(decision.proposed.values()))
-        self.protective, self._steady, self._away = steady is None, steady, 0
+        self.protective, self._steady, self._away = protective, steady, 0
         window, every = settings.steady_state.window, settings.schedule.every or 0.0
-        self._expires = decision.time + (_WINDOWS_VALID * window + every if steady else window)
+        life = window if protective else self.WINDOWS_VALID * window + every
+        self._expires = decision.time + life
         if steady:
             spread = np.where(problem.modelled, problem.y_scales, np.abs(steady.mean))
             self._band = 5 * np.nan_to_num(steady.noise) + 0.005 * spread
 
     def outlasts(self, now: Reading, limit_broken: bool) -> bool:
         """Takes a sample. False once it is too old, or the plant is no longer as it was."""
-        away = not limit_broken
+        away = self.protective and not limit_broken
         if self._steady:
             away = bool(np.any(np.abs(now.measurements - self._steady.mean) > self._band))
         self._away = self._away + 1 if away else 0

@@ -16,7 +16,7 @@ class Inspection:
         self._longest_gap = 2.5 * max(parts.project.settings.schedule.sample, BEAT_PERIOD * speed)
         self._believed = parts.panel.measurements
         self._in_service = parts.panel.in_service
-        self._saved_at = -math.inf
+        self._saved_at, self._frozen = -math.inf, False
         self.in_charge = False
         """Whether the setpoints were the agent's at this look. If not, the PLC may have taken them
         over, which is not an operator's doing."""
@@ -59,8 +59,15 @@ class Inspection:
         inputs = panel.read_setpoints
         if panel.setpoints is not None and mover.setpoints is not None and not mover.open:
             inputs = mover.setpoints  # without the read-back's noise
-        found = supervisor.sample(out.time, inputs, parameters, panel.good_measurements)
+        found = supervisor.sample(
+            out.time, inputs, parameters, panel.good_measurements, panel.analysers
+        )
         self._believed, before = found.believed, conditions.hold
+        for line in panel.news:
+            out.notice("warning", "data", line)
+        if panel.frozen and not self._frozen:  # it takes half a window to be sure of that
+            supervisor.go_back(out.time - parts.window * 0.6)
+        self._frozen = panel.frozen
         conditions.update(out, "running", found.running)
         conditions.update(out, "sensors", found.sensors)
         conditions.update(out, "effects", supervisor.effects.conditions)

@@ -10,7 +10,7 @@ from trimtab.loop.events import Output
 from trimtab.loop.solving import Request, Result
 from trimtab.methods.base import Observation, Situation
 from trimtab.project import Project
-from trimtab.records import Action, Checkpoint, Decision, Level, Values
+from trimtab.records import Action, Checkpoint, Decision, Level, Values, WriteSource
 from trimtab.supervise.supervisor import Supervision
 
 _STATES_KEPT = 50
@@ -25,9 +25,13 @@ class Pending:
     """A solve, from its start to its decision. Once ``void``, its move may not be made."""
 
     situation: Situation
+    source: WriteSource = "method"
     result: Result | None = None
     void: str | None = None
-    protective: bool = False
+
+    @property
+    def protective(self) -> bool:
+        return self.source == "recovery"
 
 
 class Learning:
@@ -113,7 +117,6 @@ class Learning:
             note=note,
         )
         out.records.append(decision)
-        self.pending = None
         if steady:
             self._states.append((seen.time, self.saved.method_state))
         self.save(

@@ -8,14 +8,18 @@ The rules:
 5. Protection comes before optimizing. In a hold it alone acts, and nothing is learned.
 6. Whatever makes the plant differ from what a decision saw voids that decision's move: a hold, a
    broken limit, or another hand on a setpoint. What the method learned from it is kept.
-7. After a move, a hold or another hand, a whole fresh window must be steady.
+7. After a move, a hold or another hand, a whole fresh window must be steady, unless the file
+   says ``when: continuous``.
 8. The agent always goes on from the setpoints that it finds.
 """
 
 from trimtab.control.base import Reading
 from trimtab.loop import events
 from trimtab.loop.commands import ANOTHER_HAND, Commands
-from trimtab.loop.deciding.law import LawDecider
+from trimtab.loop.deciding.base import Decider
+from trimtab.loop.deciding.continuous import ContinuousDecider
+from trimtab.loop.deciding.law import LawOutlet
+from trimtab.loop.deciding.outlet import Outlet
 from trimtab.loop.deciding.steady import SteadyDecider
 from trimtab.loop.events import Event, Memory, Output
 from trimtab.loop.inspection import Inspection
@@ -48,8 +52,11 @@ class Loop(Parts):
         super().__init__(project, memory or Memory(), speed, seed, dynamic=detector is None)
         self.inspection = Inspection(self, speed)
         self.protection = Protection(self)
-        self.decider = (
-            LawDecider(self, detector, self.law) if self.law else SteadyDecider(self, detector)
+        outlet = LawOutlet(self, self.law) if self.law else Outlet(self)
+        self.decider: Decider = (
+            ContinuousDecider(self, outlet, mismatch)
+            if (mismatch := self.supervisor.mismatch)
+            else SteadyDecider(self, outlet, detector)
         )
         self._commands, self._safe_stop = Commands(self), SafeStop(self)
         self.connected = self.stopping = self._started = False
@@ -138,7 +145,7 @@ class Loop(Parts):
 
     def _setpoints_changed(self, out: Output, change: Change) -> None:
         if change.closed and change.closed.source != "control":
-            self.decider.settling.restart(out.time)
+            self.decider.moved(out.time)
         if not change.by_others:
             return
         names, settings = self.project.problem.inputs, self.project.settings

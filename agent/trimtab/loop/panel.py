@@ -5,7 +5,9 @@ import numpy as np
 from trimtab.arrays import Array
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
+from trimtab.settings.tags import Measurement
 from trimtab.signals import Readings
+from trimtab.steady.analysers import Analysers
 from trimtab.steady.screen import Screen
 from trimtab.supervise.condition import Condition
 
@@ -18,10 +20,16 @@ _CHECK = "Check the instrument and its tag."
 
 
 class Panel:
-    def __init__(self, problem: Problem, settings: AgentFile) -> None:
+    def __init__(self, problem: Problem, settings: AgentFile, resumed: bool, dynamic: bool) -> None:
         self._problem, self._channels = problem, settings.channels
         self._window = settings.steady_state.window
         self.screen = Screen(self._channels, settings.schedule.sample, self._window)
+        self._dynamic, period = dynamic, settings.schedule.sample
+        plain = {name: Measurement(node=tag.node) for name, tag in settings.measurements.items()}
+        tags = settings.measurements if dynamic else plain
+        self.analysers = Analysers(tags, period, settings.steady_state, resumed)
+        self.news: list[str] = []
+        """What the last sample showed of the analysers."""
         index = {(channel.role, channel.name): k for k, channel in enumerate(self._channels)}
         self._setpoints = [index["setpoint", name] for name in problem.inputs]
         self._of_inputs = [
@@ -47,6 +55,10 @@ class Panel:
         return self.good[: len(self._problem.measurements)]
 
     @property
+    def frozen(self) -> bool:
+        return "frozen" in self._screened.values()
+
+    @property
     def read_setpoints(self) -> Array:
         return self.good[self._setpoints]
 
@@ -66,7 +78,9 @@ class Panel:
             bad = {k: f"status {readings.faults[k]}" for k in readings.faults} | self._screened
             bad = dict.fromkeys(broken, "not a number") | bad
         else:
-            bad = self._screened = self.screen.check(time, readings)
+            if self._dynamic:
+                self.news = self.analysers.take(time, self.measurements, self.read_setpoints)
+            bad = self._screened = self.analysers.screened(time, self.screen.check(time, readings))
         if bad:
             self.good = np.where(
                 np.isin(np.arange(len(self.values)), list(bad)), np.nan, self.values

@@ -10,7 +10,7 @@ from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
 
 _DEADBAND = 0.01
-_NOISE_SAMPLES = 30
+_NOISE_SAMPLES, _SMOOTHED = 30, 5
 
 
 class LiveParameters:
@@ -74,6 +74,11 @@ class LiveParameters:
         self._level = self._used = np.median([live for _, live in self._trail], axis=0)
         self._changed = False
         return self._fill(self._used)
+
+    def smoothed(self, parameters: Array) -> Array:
+        """With the live ones' noise cut down, by the median of their last few values."""
+        recent = [live for _, live in list(self._trail)[-_SMOOTHED:]]
+        return self._fill(np.median(recent, axis=0)) if recent else parameters
 
     def change(self) -> float:
         """The largest change since the last decision, in deadbands; zero if none counts."""

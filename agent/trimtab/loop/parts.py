@@ -33,7 +33,7 @@ class Parts:
         self.actuator = Actuator(
             project, self.conditions, self.learning, self.supervisor.obedience, memory, speed
         )
-        self.panel = Panel(problem, settings)
+        self.panel = Panel(problem, settings, memory.last_write > 0, dynamic)
         self.handshake = Handshake(settings, speed, seed)
         self.schedule = MoveSchedule(settings.schedule, self.learning.saved.decided_at)
         self.parameters = LiveParameters(problem, settings)

@@ -6,6 +6,7 @@ without effect, moving back within a limit, and testing an input.
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from trimtab.loop.learning import Pending
 from trimtab.loop.parts import Parts
 from trimtab.loop.solving import Request, estimated_limits
 from trimtab.loop.step_test import StepTest
-from trimtab.methods.base import Situation
+from trimtab.methods.base import Situation, Trial
 
 # In windows: between two moves back, how long they may go on without headway, and the pause then.
 _SPACING, _TRIAL, _PAUSE = 0.2, 1.5, 3.0
@@ -71,7 +72,7 @@ class Protection:
         self.test = StepTest(parts)
 
     def act(self, out: Output, now: Reading, allowed: bool, defended: bool, glance: bool) -> bool:
-        """True if it has taken the plant over. With ``defended``, a law is keeping the limits."""
+        """True if it has taken the plant over. With ``defended``, the decider keeps the limits."""
         parts, actuator = self._parts, self._parts.actuator
         if parts.only_watches or not parts.supervisor.dynamic:
             return False
@@ -79,7 +80,7 @@ class Protection:
             return self.test.running
         if actuator.half_applied:
             actuator.half_applied = False
-            return not defended and self._replan(out, now)
+            return not (defended and parts.law) and self._replan(out, now)
         if glance or (parts.closed_loop and parts.handshake.objection()):
             return self.test.running
         may_recover = allowed or parts.recovers_any_time
@@ -143,4 +144,8 @@ class Protection:
         by_model = self._headway.second_choice == parts.project.method.weighs_its_slopes
         learned = None if by_model and not replan else parts.learning.saved.method_state
         request = Request(learned, situation, replan, limits)
-        parts.learning.begin(out, Pending(situation, protective=True), request)
+        if (mismatch := parts.supervisor.mismatch) and mismatch.ready:
+            belief = mismatch.belief(mismatch.block, now.inputs, parts.panel.analysers.every)
+            trial = None if by_model and not replan else Trial(belief, 0, 0.0, {})
+            request = replace(request, state=None, trial=trial)
+        parts.learning.begin(out, Pending(situation, "recovery"), request)

@@ -14,6 +14,7 @@ from trimtab.loop.events import Output
 from trimtab.methods.base import Situation
 from trimtab.model.problem import Problem
 from trimtab.settings.steady import SteadyState
+from trimtab.steady.bands import band_setting, passing_band
 from trimtab.steady.watch import Verdict
 from trimtab.supervise.condition import Condition
 
@@ -22,6 +23,8 @@ AT_REST = 0.02
 """Of an input's range."""
 # In standard errors. The detector would have noticed a larger tail.
 _UNSEEN_TAIL = 4.0
+# An alarm that names more signals than this is not read.
+_MOST_NAMED = 5
 
 
 class Detector(Protocol):
@@ -40,6 +43,7 @@ class Settling:
     ) -> None:
         self._problem, self._detector, self._conditions = problem, detector, conditions
         self._window, self._timeout = settings.window, timeout_of(settings)
+        self._test = settings.detector
         # These take many solves of the model, which must not fall between two samples.
         self._lag, self._spreads = problem.steady.time_constant, problem.y_scales * problem.modelled
         self._trail: deque[tuple[float, Array]] = deque()
@@ -116,15 +120,36 @@ class Settling:
         )
 
     def _time_out(self, out: Output) -> None:
-        cause = "Too few samples arrived to fill a window"
+        waited = format_duration(self._timeout)
+        what = f"Too few samples arrived to fill a window in {waited}."
+        remedy = "Look for gaps in the data, or lengthen steady_state.window."
         if self.verdict:
             self._record(out, self.verdict)
-            cause = f"{', '.join(self.verdict.unsettled[:5])} did not settle"
+            what, remedy = self._unsettled(self.verdict, waited)
         condition = Condition(
-            f"{cause} in {format_duration(self._timeout)}.",
+            what,
             "The plant has settled.",
-            "Look for a cycling loop or a drift, or lengthen steady_state.window.",
+            remedy,
             "The agent keeps the limits, and optimizes again once the plant is steady.",
             effect="none",
         )
         self._conditions.set(out, "settling", condition)
+
+    def _unsettled(self, verdict: Verdict, waited: str) -> tuple[str, str]:
+        """What did not settle and by how much, and the remedy."""
+        problem, names = self._problem, verdict.unsettled[:_MOST_NAMED]
+        what = f"{', '.join(names)} did not settle in {waited}."
+        remedy = "Look for a cycling loop or a drift. If the plant never stands still, set "
+        remedy += "schedule: {when: continuous}."
+        if verdict.movement is None:
+            return what, remedy
+        moved = {name: float(verdict.movement[problem.measurements.index(name)]) for name in names}
+        sizes = (
+            f"{name} by {size:.2g} {problem.model.spec.unit_of(name)}".rstrip()
+            for name, size in moved.items()
+        )
+        setting = band_setting(self._test, {name: passing_band(by) for name, by in moved.items()})
+        return (
+            f"{what} Still moving: {', '.join(sizes)}.",
+            f"{remedy} If that much does not matter, set {setting} under steady_state.",
+        )

@@ -9,7 +9,8 @@ import numpy as np
 from trimtab.arrays import Array
 from trimtab.control.base import Reading
 from trimtab.errors import SolveError
-from trimtab.methods.base import Method, Observation, Proposal, Situation
+from trimtab.methods.auto.continuous import Stepper
+from trimtab.methods.base import Method, Observation, Proposal, Situation, Trial
 from trimtab.methods.recovery import Recovery
 from trimtab.model.nlp import violations
 from trimtab.model.problem import Problem
@@ -32,6 +33,8 @@ class Request:
     wary: bool = False
     """Whether the method's own move is wanted, but must be checked against the plant's limits."""
     limits: tuple[Array, Array] | None = None
+    trial: Trial | None = None
+    """Under ``when: continuous``, this takes the place of the method's state."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,11 @@ def solve(method: Method[Any, Any], request: Request) -> Result:
     situation = request.situation
     try:
         stored = request.state
+        if request.trial:
+            proposal = _step(method.problem, request, request.trial)
+            if not isinstance(situation, Observation):
+                return Result(stored, proposal)
+            return Result(stored, proposal, *_objective(method.problem, situation))
         state = method.start() if stored is None else method.state_type.model_validate_json(stored)
         if not isinstance(situation, Observation):
             state, proposal = _react(method, state, request)
@@ -73,6 +81,13 @@ def solve(method: Method[Any, Any], request: Request) -> Result:
     except Exception as error:  # a bug in a method must leave the plant held, and the agent alive
         log.debug("the method raised", exc_info=True)
         return failure(request, f"{type(error).__name__}: {error}")
+
+
+def _step(problem: Problem, request: Request, trial: Trial) -> Proposal:
+    now, stepper = request.situation, Stepper(problem, trial, request.situation)
+    if request.limits is None or request.wary:
+        return stepper.step()
+    return Recovery(problem, stepper.model(False), now, request.limits[1]).towards(now.inputs)
 
 
 def _react(method: Method[Any, Any], state: Any, request: Request) -> tuple[Any, Proposal]:

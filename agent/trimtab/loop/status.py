@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from trimtab.durations import format_duration
 from trimtab.loop.learning import named
 from trimtab.loop.machine import Loop
 from trimtab.records import Phase, Status
 
 
 def _activity(loop: Loop, time: float) -> tuple[Phase, str]:
-    pending, verdict = loop.learning.pending, loop.decider.settling.verdict
+    pending = loop.learning.pending
     if loop.stopping:
         return "stopped", "Stopped."
     if not loop.connected:
@@ -21,25 +20,17 @@ def _activity(loop: Loop, time: float) -> tuple[Phase, str]:
         return "suspended", f"Holding. {hold.what}"
     if loop.protection.test.running:
         return "moving", "Testing whether an input has an effect."
-    if pending:
+    if pending and (pending.source != "step" or pending.result):
         objection = pending.result and loop.handshake.objection(since=pending.situation.time)
         return (
             "solving",
             f"Ready to move; {objection}." if objection else "Working out the next move.",
         )
-    if loop.actuator.ramp or (loop.mover.open and loop.mover.open.source != "control"):
+    if loop.actuator.ramp or (
+        loop.mover.open and loop.mover.open.source not in ("control", "step")
+    ):
         return "moving", "Moving the setpoints."
-    if verdict and verdict.steady:
-        opens = loop.schedule.next_move(time)
-        wait = f"; the next move is allowed in {format_duration(opens - time)}" if opens else ""
-        return "steady", f"Steady{wait}."
-    waited = format_duration(max(time - loop.decider.settling.since, 0))
-    if verdict:
-        return (
-            "settling",
-            f"Waiting for {', '.join(verdict.unsettled[:3])} to settle, {waited} so far.",
-        )
-    return "settling", f"Watching for steady state, {waited} so far."
+    return loop.decider.activity(time)
 
 
 def _in_control(loop: Loop) -> bool:

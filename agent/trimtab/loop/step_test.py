@@ -183,7 +183,9 @@ class StepTest:
             self._large, self._step = True, None
         elif over:
             if name not in self._effects.dead:
-                parts.learning.go_back(out, self._effects.fails(k).since)
+                since = self._effects.fails(k).since
+                parts.learning.go_back(out, since)
+                parts.supervisor.go_back(since)
             self._retest_at[k] = now.time + self._wait * parts.window
             self._wait, self._cycle = min(2 * self._wait, _LAST_RETEST), parts.learning.saved.cycle
             self.abandon()

@@ -9,11 +9,12 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask, Stored
 from trimtab.errors import TrimtabError
+from trimtab.estimate.mismatch import Belief
 from trimtab.model.problem import Problem
 from trimtab.settings.fields import Section
 from trimtab.settings.yaml_tree import KeyPath
 
-Kind = Literal["improving", "exploring", "recovering", "holding"]
+Kind = Literal["improving", "exploring", "recovering", "holding", "tracking"]
 Quantities = Callable[[Array], tuple[Array, Array]]
 """From the inputs, the cost and limits with their gradients."""
 
@@ -60,6 +61,20 @@ class Observation(Situation):
 
 
 @dataclass(frozen=True)
+class Trial:
+    """What one step under ``when: continuous`` goes by.
+
+    ``number`` picks a tilt of the cost, and ``share`` says how much of it to take. ``prices`` are
+    the limits' at the last step.
+    """
+
+    belief: Belief
+    number: int
+    share: float
+    prices: dict[str, float]
+
+
+@dataclass(frozen=True)
 class Proposal:
     """Where to go next, and why. To hold, ``inputs`` are exactly the present ones."""
 
@@ -79,6 +94,8 @@ class Proposal:
     """Each limit's g that it expects there. A control law takes both as its targets."""
     alarm: str | None = None
     """Something that an operator should look at. It stands until a proposal comes without it."""
+    backoffs: dict[str, float] = field(default_factory=dict)
+    """How far the method keeps from each active limit by itself, if it says."""
 
 
 class OptionError(TrimtabError):

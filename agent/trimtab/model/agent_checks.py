@@ -50,12 +50,12 @@ def check_agent(agent: Document, model: Document | None) -> None:
 
 
 def _check_bands(agent: Document) -> None:
-    path, measured = ("steady_state", "detector", "band"), agent.section("measurements")
-    for name in agent.section(*path):
-        if name not in measured:
-            agent.report(
-                (*path, name), f'there is no measurement "{name}" {suggest(name, measured)}'
-            )
+    measured = agent.section("measurements")
+    for key in ("band", "drift_band"):
+        for name in agent.section(*(path := ("steady_state", "detector", key))):
+            if name not in measured:
+                cause = f'there is no measurement "{name}" {suggest(name, measured)}'
+                agent.report((*path, name), cause)
 
 
 def _no_parameter(name: str, parameters: list[str]) -> str:

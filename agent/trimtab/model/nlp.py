@@ -98,6 +98,13 @@ def _slsqp(
     return Solution(x * _UNIT, values, multipliers, feasible), converged
 
 
+def local(
+    evaluate: Evaluate, start: Array, lower: Array, upper: Array, equality: Mask, tolerance: float
+) -> Solution:
+    """One quick try, for a caller that will soon try again. It need not have converged."""
+    return _slsqp(evaluate, np.clip(start, lower, upper), lower, upper, equality, tolerance)[0]
+
+
 def minimize(
     evaluate: Evaluate,
     start: Array,

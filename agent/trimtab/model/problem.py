@@ -106,6 +106,10 @@ class Problem:
         arguments = [self.model.x, self.model.u, self.model.p, self.y]
         return Compiled(arguments, vector, *(ca.jacobian(vector, v) for v in variables))
 
+    @property
+    def has_dynamics(self) -> bool:
+        return bool(self.model.differential.any())
+
     def uses(self, quantities: Any) -> Mask:
         """The measurements that symbolic ``quantities`` depend on."""
         columns = ca.jacobian_sparsity(quantities, self.y).get_col()

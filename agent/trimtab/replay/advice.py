@@ -12,6 +12,7 @@ from trimtab.optimizer import Optimizer, Recommendation
 from trimtab.project import load_project
 from trimtab.replay.survey import Period, Survey
 from trimtab.settings.tags import LiveParameter, Measurement, Setpoint
+from trimtab.steady.bands import drift_bands
 from trimtab.table.hints import Progress
 from trimtab.table.recording import Column, Recording
 from trimtab.table.signals import Signal, choose, matching, no_column, signal_of
@@ -32,6 +33,15 @@ class Adviser:
         self._project = load_project(agent, method=method)
         self._optimizer = Optimizer(agent, method=method)
         self.settings = self._project.settings
+        problem, detector = self._project.problem, self.settings.steady_state.detector
+        bands = drift_bands(detector, problem.measurements, problem.y_scales * problem.modelled)
+        self._bands = {
+            name: float(band)
+            for name, band, modelled in zip(
+                problem.measurements, bands, problem.modelled, strict=True
+            )
+            if band or modelled
+        }
         self._parameters: list[Signal] = []
 
     def signals(self, recording: Recording, patterns: Sequence[str]) -> list[Signal]:
@@ -83,9 +93,10 @@ class Adviser:
                 raise InputError(Finding(message, recording.file, place=column.heading.title))
             column = replace(column, values=np.where(inside, column.values, np.nan))
         signal = signal_of(recording, column, name)
-        noise = tag.noise if isinstance(tag, Measurement) else None
+        noise = tag.noise if isinstance(tag, Measurement) else 0.0
         unit = self._project.unit_of(name) or signal.unit
-        return replace(signal, unit=unit, declared=np.nan if noise is None else noise)
+        declared = np.nan if noise is None else noise
+        return replace(signal, unit=unit, declared=declared, band=self._bands.get(name))
 
     def advise(self, survey: Survey, progress: Progress = lambda _: None) -> list[Advice]:
         """One recommendation for each period. The method learns from each in turn."""

@@ -16,6 +16,8 @@ _STRETCHES = 400
 _LEAST_WINDOW = 60
 _INDEPENDENT = 13
 """So many independent samples are in 120 at a correlation of 0.8, where the detector is proven."""
+_LONGER = 10
+"""A window this many times longer than the noise calls for is too slow to be of use."""
 _ROUND_WINDOWS = (
     *(1, 2, 5, 10, 15, 20, 30, 45),
     *(60 * minutes for minutes in (1, 1.5, 2, 3, 5, 10, 15, 20, 30, 45)),
@@ -80,3 +82,8 @@ def suggested_window(noises: Sequence[Noise], duration: float) -> float:
     needed = min(needed, max(duration / 3, 5 * fastest))
     days = math.ceil(needed / 86400) * 86400
     return float(next((w for w in _ROUND_WINDOWS if w >= 0.95 * needed), days))
+
+
+def longer_windows(window: float, duration: float) -> list[float]:
+    """The round windows to try if this one passes too little, within a third of the recording."""
+    return [float(w) for w in _ROUND_WINDOWS if window < w <= min(_LONGER * window, duration / 3)]

@@ -1,5 +1,6 @@
 """The results of a replay as a document, and as the tables that the terminal and page share."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import asdict
 from math import isfinite
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from trimtab.durations import format_duration
 from trimtab.replay.survey import Survey
+from trimtab.steady.bands import band_setting
 
 if TYPE_CHECKING:
     from trimtab.replay.advice import Advice
@@ -30,6 +32,8 @@ def document(survey: Survey, advice: "Sequence[Advice] | None") -> dict[str, Any
                 "noise": noise.sigma,
                 "autocorrelation": noise.autocorrelation,
                 "steady_share": share,
+                "band": survey.bands.get(signal.name),
+                "unrest": asdict(unrest) if (unrest := survey.unrest.get(signal.name)) else None,
             }
             for signal, noise, share in zip(
                 survey.signals, survey.noises, survey.shares, strict=True
@@ -40,11 +44,38 @@ def document(survey: Survey, advice: "Sequence[Advice] | None") -> dict[str, Any
             for period in survey.periods
         ],
         "notes": survey.recording.notes,
+        "hints": hints(survey),
+        "suggested_bands": suggested_bands(survey),
     }
     if advice is not None:
         found["recommendations"] = [
             {"time": one.time, "found": one.found, **asdict(one.recommendation)} for one in advice
         ]
+    return found
+
+
+def suggested_bands(survey: Survey) -> dict[str, float]:
+    return {name: unrest.band for name, unrest in survey.unrest.items()}
+
+
+def hints(survey: Survey) -> list[str]:
+    """The size of what keeps signals from being steady, and the remedies."""
+    restless = [signal for signal in survey.signals if signal.name in survey.unrest]
+    if not restless:
+        return []
+    found = [survey.unrest[signal.name].sentence(signal) for signal in restless]
+    if unscaled := [signal.name for signal in restless if signal.name not in survey.bands]:
+        found.append(
+            f"No model or band says how much movement matters in {', '.join(unscaled)}, "
+            "so any that stands out of the noise counts."
+        )
+    bands = suggested_bands(survey)
+    flags = " ".join(f"--band {shlex.quote(f'{name}={band:g}')}" for name, band in bands.items())
+    found.append(
+        f"If that much does not matter, give {flags}; in an agent file it is "
+        f"{band_setting(survey.detector, bands)}. "
+        "For a plant that never stands still, set schedule: {when: continuous}."
+    )
     return found
 
 

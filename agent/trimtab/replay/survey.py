@@ -8,7 +8,9 @@ import numpy as np
 from trimtab.arrays import Array, Mask, as_array
 from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError
-from trimtab.replay.noise import Noise, noise_of, suggested_window
+from trimtab.replay.historian import allow_for_storage
+from trimtab.replay.noise import Noise, longer_windows, noise_of, suggested_window
+from trimtab.replay.unrest import Unrest, unrest_of
 from trimtab.replay.verdicts import Places, Trace, moments_to_test, trace
 from trimtab.settings.steady import AnyDetector, DefaultDetector
 from trimtab.steady.window import LEAST_SAMPLES, WindowTest
@@ -16,8 +18,12 @@ from trimtab.table.hints import Progress
 from trimtab.table.recording import Recording
 from trimtab.table.signals import Signal
 
-_LEVEL_ERRORS = 8.0
-"""Chance does not put two means of one level this many standard errors apart."""
+_LEVEL_ERRORS = 4.0
+"""Chance does not put a window's mean this many standard errors from its level."""
+_TRIALS = 200
+"""So many windows show to a few percent how often a length passes."""
+_TOO_LITTLE, _WORKS = 0.25, 0.8
+"""Shares of windows passed: below one a longer window is sought; above the other all is well."""
 _SEARCH = 512
 
 
@@ -45,6 +51,11 @@ class Survey:
     steady: Mask
     """For each data row, in the file's order: whether the window that ends there is steady."""
     periods: Sequence[Period]
+    bands: dict[str, float]
+    """The drift bands that were used."""
+    unrest: dict[str, Unrest]
+    """Of the signals that stand in the way, unless the recording is mostly steady."""
+    detector: AnyDetector
 
 
 def survey(
@@ -61,15 +72,19 @@ def survey(
     if not np.isfinite(fastest):
         message = "no chosen column has three numbers at different times; is --time right?"
         raise InputError(Finding(message, recording.file))
-    suggested = suggested_window(noises, duration)
+    judge = _Judge(recording, detector or DefaultDetector(), len(signals))
+    suggested = _working_window(judge, signals, noises, duration)
     window = window or suggested
     _check_window(recording, window, fastest, duration, suggested)
     moments = moments_to_test(times, window, len(signals))
-    traces = []
+    traces, bands, unrest = [], {}, {}
     for signal, noise in zip(signals, noises, strict=True):
-        declared = as_array([signal.declared])
-        test = WindowTest(detector or DefaultDetector(), [signal.name], declared, len(signals))
-        traces.append(trace(*_dense(recording, signal, noise, window), moments, window, test))
+        found, judged = judge.trace(signal, noise, moments, window, recording.notes)
+        traces.append(found)
+        if judged.band:
+            bands[signal.name] = judged.band
+        if restless := unrest_of(judged, found, window):
+            unrest[signal.name] = restless
         progress(len(traces) / len(signals))
     worst = np.max([found.score for found in traces], axis=0)
     # A row without a time has the verdict of the row above it.
@@ -79,7 +94,63 @@ def survey(
     named = {signal.name: found for signal, found in zip(signals, traces, strict=True)}
     periods = _periods(moments, worst, named, window - fastest)
     steady = (worst <= 1)[latest]
-    return Survey(recording, signals, noises, shares, window, suggested, steady, periods)
+    judged_all = np.isfinite(worst)
+    if judged_all.any() and np.mean(worst[judged_all] <= 1) >= _WORKS:
+        unrest = {}
+    return Survey(
+        recording,
+        signals,
+        noises,
+        shares,
+        window,
+        suggested,
+        steady,
+        periods,
+        bands,
+        unrest,
+        judge.detector,
+    )
+
+
+@dataclass(frozen=True)
+class _Judge:
+    recording: Recording
+    detector: AnyDetector
+    among: int
+
+    def trace(
+        self, signal: Signal, noise: Noise, moments: Array, window: float, notes: list[str]
+    ) -> tuple[Trace, Signal]:
+        """The verdicts, and the signal as it was judged. Adds to ``notes`` what was assumed."""
+        if window < (LEAST_SAMPLES - 0.1) * noise.period:
+            notes.append(f"{signal.name} has few samples, so each was held until the next.")
+            signal, noise = _held(self.recording, signal)
+        allowed = allow_for_storage(signal, noise.period, window)
+        notes += [allowed.note] if allowed.note else []
+        signal, declared = allowed.signal, as_array([signal.declared])
+        test = WindowTest(self.detector, [signal.name], declared, self.among, signal.band or 0.0)
+        return trace(signal, noise, moments, allowed.window, test), signal
+
+
+def _working_window(
+    judge: _Judge, signals: Sequence[Signal], noises: Sequence[Noise], duration: float
+) -> float:
+    """The window that the noise calls for, or a longer one if only that averages out a ripple."""
+    start = float(np.nanmin(judge.recording.timeline.times))
+
+    def passes(window: float, share: float) -> bool:
+        moments = start + np.linspace(min(window, duration), duration, _TRIALS)
+        steady = np.ones(_TRIALS, dtype=np.bool_)
+        for signal, noise in zip(signals, noises, strict=True):
+            steady &= judge.trace(signal, noise, moments, window, [])[0].score <= 1
+            if steady.mean() < share:
+                return False
+        return True
+
+    least = suggested_window(noises, duration)
+    if passes(least, _TOO_LITTLE):
+        return least
+    return next((w for w in longer_windows(least, duration) if passes(w, _WORKS)), least)
 
 
 def _check_window(
@@ -99,13 +170,8 @@ def _check_window(
         )
 
 
-def _dense(
-    recording: Recording, signal: Signal, noise: Noise, window: float
-) -> tuple[Signal, Noise]:
+def _held(recording: Recording, signal: Signal) -> tuple[Signal, Noise]:
     """A tag that is logged seldom, or only when it changes, keeps its value in between."""
-    if window >= (LEAST_SAMPLES - 0.1) * noise.period:
-        return signal, noise
-    recording.notes.append(f"{signal.name} has few samples, so each was held until the next.")
     times = np.unique(recording.timeline.times[recording.timeline.times >= signal.times[0]])
     values = signal.values[np.searchsorted(signal.times, times, side="right") - 1]
     held = replace(signal, times=times, values=values)
@@ -142,16 +208,19 @@ def _periods(moments: Array, worst: Array, traces: dict[str, Trace], reach: floa
 def _levels(
     run: Places, moments: Array, means: Array, errors: Array, reach: float
 ) -> Iterator[Places]:
-    """A drift can be too slow for any one window. Cuts a run wherever it has added up."""
-    usual = np.median(errors[run], axis=0)
+    """A drift can be too slow for any one window. Cuts a run where no one level fits it all."""
+    # A window may look quiet by luck, so none counts as surer than the usual one.
+    usual = np.median(errors[run], axis=0) + 1e-12 * np.abs(means[run[0]])
     while run.size:
-        allowed = _LEVEL_ERRORS * np.maximum(errors[run[0]], usual) + 1e-12 * np.abs(means[run[0]])
-        end = len(run)
+        end, floor, ceiling = len(run), np.full(len(usual), -np.inf), np.full(len(usual), np.inf)
         for start in range(0, len(run), _SEARCH):
             part = run[start : start + _SEARCH]
-            away = (np.abs(means[part] - means[run[0]]) > np.maximum(allowed, errors[part])).any(1)
-            if away.any():
-                end = start + int(away.argmax())
+            margins = _LEVEL_ERRORS * np.maximum(errors[part], usual)
+            floors = np.maximum(np.maximum.accumulate(means[part] - margins), floor)
+            ceilings = np.minimum(np.minimum.accumulate(means[part] + margins), ceiling)
+            if (apart := (floors > ceilings).any(axis=1)).any():
+                end = start + int(apart.argmax())
                 break
+            floor, ceiling = floors[-1], ceilings[-1]
         yield run[:end]
         run = run[np.searchsorted(moments[run], moments[run[end - 1]] + reach) :]

@@ -31,6 +31,8 @@ class Trace:
     score: Array
     mean: Array
     error: Array
+    movement: Array
+    window: float
 
 
 def moments_to_test(times: Array, window: float, signals: int) -> Array:
@@ -57,7 +59,8 @@ def trace(signal: Signal, noise: Noise, moments: Array, window: float, test: Win
     counts = np.where(_covered(times, moments, ends, window, period), ends - starts, 0)
     counts[counts < least_count(window, period)] = 0
     travel = _travel(values, starts, ends, moments, window)
-    score, (mean, error) = np.full(len(moments), np.inf), np.full((2, len(moments)), np.nan)
+    score = np.full(len(moments), np.inf)
+    mean, error, movement = np.full((3, len(moments)), np.nan)
     order = np.argsort(counts, kind="stable")
     for group in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
         if not (count := counts[group[0]]):
@@ -70,7 +73,8 @@ def trace(signal: Signal, noise: Noise, moments: Array, window: float, test: Win
             frozen = (found.noise[:, 0] == 0) & (noise.never_still and signal.declared != 0)
             score[batch] = np.where(frozen, np.inf, found.score[:, 0])
             mean[batch], error[batch] = found.mean[:, 0], found.error[:, 0]
-    return Trace(score, mean, error)
+            movement[batch] = found.movement[:, 0]
+    return Trace(score, mean, error, movement, window)
 
 
 def _covered(times: Array, moments: Array, ends: Places, window: float, period: float) -> Mask:

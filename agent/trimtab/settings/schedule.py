@@ -1,6 +1,6 @@
 """The ``schedule`` block of the agent file."""
 
-from typing import Self
+from typing import Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import field_validator, model_validator
@@ -14,6 +14,8 @@ class Schedule(Section):
     """When to sample, and when moves are allowed."""
 
     sample: Duration
+    when: Literal["steady", "continuous"] = "steady"
+    """Whether to decide at steady state, or several times a window without waiting for it."""
     every: Duration | None = None
     """The least time between decisions."""
     cron: str | None = None

@@ -11,9 +11,14 @@ Weight = Annotated[Positive, Field(lt=1)]
 
 
 class DefaultDetector(Section):
-    """Tests for drift, steps and oscillation against the noise that it finds in the window."""
+    """Passes drift, steps and oscillation that are lost in the noise, or too small to matter."""
 
     name: Literal["default"] = "default"
+    drift_band: dict[str, Annotated[float, Field(ge=0, allow_inf_nan=False)]] = Field(
+        default_factory=dict
+    )
+    """For each measurement, the drift in a window or the slow swing that does not matter. The
+    default is 1% of its spread in the model. With 0, only noise passes."""
 
 
 class CaoRhinehart(Section):

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from trimtab.settings.fields import (
+    Delay,
     Duration,
     NonNegative,
     Number,
@@ -62,6 +63,10 @@ class Measurement(Tag, Range):
     """False for a measurement that the model says nothing about."""
     optional: bool = False
     """If it fails, the agent goes on without it."""
+    every: Duration | None = None
+    """How often an analyser or a lab gives a new value. Each then counts once."""
+    delay: Delay = 0.0
+    """How old a value is when it shows."""
     frozen_after: Duration | None = None
     """How long a noisy signal may stay exactly constant. Lengthen it for a coarse sensor."""
     stale_after: Duration | None = None

@@ -9,6 +9,7 @@ from scipy.special import chdtri, stdtrit
 
 from trimtab.arrays import Array, Mask, as_array
 from trimtab.settings.steady import AnyDetector, CaoRhinehart, ToleranceBand
+from trimtab.steady.bands import slow_movement
 from trimtab.steady.detectors import cao_rhinehart_score, default_score, tolerance_score
 from trimtab.steady.fit import Fit, fit_windows
 
@@ -35,6 +36,10 @@ class Assessment:
     """Passed for hardly moving at all, rather than by the detector."""
     deviations: Array
     """The samples less their mean, with lone spikes mended."""
+    movement: Array
+    """The narrowest band that would pass the window."""
+    excused: Mask
+    """Passed only because the movement is within the drift band. The error includes it."""
 
 
 def least_count(window: float, period: float) -> int:
@@ -74,16 +79,23 @@ class Travel:
 class WindowTest:
     """``noise`` is each signal's declared standard deviation, NaN where it is not known.
 
-    ``among`` is how many signals must all pass, if there are others than these.
+    ``among`` is how many signals must all pass, if there are others than these. ``bands`` are
+    the drift bands, zero where there is none.
     """
 
     def __init__(
-        self, detector: AnyDetector, names: Sequence[str], noise: Array, among: int = 0
+        self,
+        detector: AnyDetector,
+        names: Sequence[str],
+        noise: Array,
+        among: int = 0,
+        bands: Array | float = 0.0,
     ) -> None:
+        self._drift_bands = bands
         self._among = among or len(names)
         self._detector, self._declared = detector, np.nan_to_num(noise)
-        bands = detector.band if isinstance(detector, ToleranceBand) else {}
-        self._bands = as_array([bands.get(name, np.nan) for name in names])
+        stated = detector.band if isinstance(detector, ToleranceBand) else {}
+        self._bands = as_array([stated.get(name, np.nan) for name in names])
 
     def assess(self, windows: Array, travel: Array) -> Assessment:
         """Judges finite samples of shape (..., signals, count).
@@ -101,6 +113,11 @@ class WindowTest:
         if at_rest.any():
             score[at_rest] = 0.0
             error[at_rest] = np.maximum(np.ptp(fit.samples[at_rest], axis=1), slight[at_rest])
+        movement, bands = self._movement(fit), (np.zeros(shape) + self._drift_bands).ravel()
+        excused = (score > 1) & (movement < bands)
+        if excused.any():
+            score[excused] = movement[excused] / bands[excused]
+            error[excused] = np.hypot(error[excused], movement[excused])
         return Assessment(
             score.reshape(shape),
             fit.mean.reshape(shape),
@@ -108,7 +125,15 @@ class WindowTest:
             fit.noise.reshape(shape),
             at_rest.reshape(shape),
             fit.samples.reshape(windows.shape),
+            movement.reshape(shape),
+            excused.reshape(shape),
         )
+
+    def _movement(self, fit: Fit) -> Array:
+        movement = slow_movement(fit.samples)
+        if isinstance(self._detector, ToleranceBand):
+            movement = np.maximum(movement, np.abs(fit.samples).max(axis=1))
+        return movement
 
     def _score(self, fit: Fit, rows: Array) -> Array:
         if isinstance(self._detector, CaoRhinehart):

@@ -73,12 +73,14 @@ class EffectWatch:
         return modelled + self._gains.errors if self._gains else modelled
 
     def begin(self, time: float, inputs: Array, parameters: Array) -> None:
-        """A control law moves before the first rest, so where it starts must serve as one."""
+        """For what moves before the first rest, where it starts must serve as one."""
         if self._rest is None and self._history.blocks:
             self.rested(time, inputs, parameters)
 
-    def rested(self, time: float, inputs: Array, parameters: Array) -> None:
-        """The plant is at rest. Sets `suspect` if an input should be tested."""
+    def rested(
+        self, time: float, inputs: Array, parameters: Array, among: Mask | None = None
+    ) -> None:
+        """The plant is at rest. Sets `suspect` if an input ``among`` those should be tested."""
         history, before = self._history, self._rest
         readings, error = history.mean(history.window / 2)
         try:
@@ -100,7 +102,7 @@ class EffectWatch:
             self._rest = now
         elif not moved.any() or time > before.time + 10 * history.horizon:
             self._rest = now
-        self.suspect = self._most_suspect(model)
+        self.suspect = self._most_suspect(model, among)
 
     def _prior(self, at: Prediction) -> Gains:
         problem = self._problem
@@ -143,7 +145,7 @@ class EffectWatch:
                 covariance=covariance - weights[..., None] * pull[:, None],
             )
 
-    def _most_suspect(self, at: Prediction) -> int | None:
+    def _most_suspect(self, at: Prediction, among: Mask | None) -> int | None:
         problem, wound = self._problem, (at.point.u - self._worked_at) / self._problem.span
         shown = self.gain(at) * wound
         on_return = at.dq_dy[1:] @ (shown * self._history.spreads[:, None])
@@ -153,7 +155,7 @@ class EffectWatch:
         least = _DANGEROUS * 2**self._passed
         needed = np.where(on_return.max(axis=0, initial=0) > least, _IF_DANGEROUS, _IF_HARMLESS)
         due = (self._evidence > needed) & (np.abs(shown).max(axis=0) > least)
-        due &= ~self.without_effect
+        due &= ~self.without_effect & (True if among is None else among)
         return int(np.argmax(self._evidence * due)) if due.any() else None
 
     def works(self, k: int, setpoint: float) -> None:

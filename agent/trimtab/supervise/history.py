@@ -16,6 +16,7 @@ _BLOCKS_PER_WINDOW = 10
 # A move may be mispredicted by twice its modelled effect, as with a wrong sign, and beyond that
 # shift any measurement by this many of its spreads for each crossing of the input box.
 _MISPREDICTED, _UNMODELLED_SLOPE = 2.0, 2.0
+_SLOPE_WITHOUT_MODEL = 30.0
 # Someone else's move cannot be undone to see whether it was the cause, so it is allowed more.
 _BY_HAND = 3.0
 # With no model to give it a spread, a measurement's is this share of its size, or so many sigmas.
@@ -42,7 +43,7 @@ class Scene:
 
 
 class Block(Stored):
-    """``accounted`` is how much of the `History.travel` had taken effect by its end."""
+    """Of the `History.travel` by its end, ``accounted`` had taken effect, and ``pending`` not."""
 
     time: float
     inputs: StoredArray
@@ -50,6 +51,7 @@ class Block(Stored):
     deviation: StoredArray
     steady: StoredArray
     accounted: StoredArray
+    pending: StoredArray
 
 
 class History:
@@ -70,10 +72,14 @@ class History:
         self.noise = Scatter(problem.noise, self.per_window)
         self.spreads = problem.y_scales
         self._size = np.zeros(len(self.spreads))
+        self._read_at = self._size - math.inf
         self.travel = self._travelled = self._accounted = last.accounted if last else self._size
         """The most that all moves so far, and measured parameters, can have done to a deviation."""
         self.wander = np.zeros(len(self.spreads))
         """How far each deviation usually gets by itself within the horizon."""
+        self._slopes = np.where(problem.modelled, _UNMODELLED_SLOPE, _SLOPE_WITHOUT_MODEL)
+        self.distrust = 1.0
+        """Grows each time that a move has turned out to do more than was allowed for."""
         self.hand_at = -math.inf
         """When someone else last changed a setpoint."""
         self._windows, self._wander_at, self._restarts = 0, -math.inf, False
@@ -82,6 +88,7 @@ class History:
     def add(self, scene: Scene) -> None:
         deviation = scene.readings - scene.modelled
         self.noise.add(deviation)
+        self._read_at[np.isfinite(deviation)] = scene.time
         if not self._problem.modelled.all():
             self._guess_spreads(scene.readings)
         if self.blocks:
@@ -93,9 +100,9 @@ class History:
     def effect(self, then: Block | Scene, now: Scene) -> Array:
         """The most that the net change of the inputs since then can have done to a deviation."""
         moved = (now.inputs - then.inputs) / self._problem.span
-        unmodelled = _UNMODELLED_SLOPE * math.sqrt(moved @ moved) * self.spreads
+        unmodelled = self._slopes * math.sqrt(moved @ moved) * self.spreads
         effect = _MISPREDICTED * np.abs(now.steady - then.steady) + unmodelled
-        return as_array(effect * (_BY_HAND if self.hand_at > then.time else 1.0))
+        return as_array(effect * self.distrust * (_BY_HAND if self.hand_at > then.time else 1.0))
 
     def forget(self) -> None:
         """The plant as it is from now on is the new normal."""
@@ -111,9 +118,11 @@ class History:
         return next((x for x in reversed(self.blocks) if x.time <= time), self.blocks[0])
 
     def mean(self, seconds: float) -> tuple[Array, Array]:
-        """The readings over the last while, and their standard error."""
-        rows = [x.readings for x in self.blocks if x.time > self.blocks[-1].time - seconds]
-        return np.mean(rows, axis=0), self.noise.of_mean(len(rows) * self._per_block)
+        """The readings over the last while, and their standard error. NaN if there were none."""
+        since = self.blocks[-1].time - seconds
+        rows = [x.readings for x in self.blocks if x.time > since]
+        mean = np.where(self._read_at > since, np.mean(rows, axis=0), np.nan)
+        return mean, self.noise.of_mean(len(rows) * self._per_block)
 
     @property
     def error(self) -> Array:
@@ -142,7 +151,7 @@ class History:
             deviation = np.where(missing, last.deviation, deviation)
             readings = np.where(missing, last.readings, readings)
             # The plant may be a good deal slower than its model, or late.
-            share = -math.expm1((last.time - scene.time) / max(self.lag, self.window / 2))
+            share = -math.expm1((last.time - scene.time) / max(self.lag, self.window * 0.8))
             self._accounted = self._accounted + max(share, 0) * (self.travel - self._accounted)
         if self._restarts:
             self.blocks.clear()
@@ -155,6 +164,7 @@ class History:
                 deviation=deviation,
                 steady=scene.steady,
                 accounted=self._accounted,
+                pending=self.travel - self._accounted,
             )
         )
         self._stack()

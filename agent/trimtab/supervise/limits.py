@@ -64,7 +64,9 @@ class LimitWatch:
         )
         self._time, self._scales = -math.inf, problem.scales[1:]
 
-    def add(self, time: float, g: Array, by_y: Array | None) -> list[str]:
+    def add(
+        self, time: float, g: Array, by_y: Array | None, held: Mask | bool = False
+    ) -> list[str]:
         """Takes each g as the sensors show it, or NaN. Gives a line for each end of a violation."""
         problem, history = self._problem, self._history
         elapsed, self._time = min(time - self._time, history.window), time
@@ -77,6 +79,8 @@ class LimitWatch:
         sigmas = self._noise.white
         if by_y is not None:
             sustained = np.nan_to_num(history.noise.sustained, posinf=0.0)
+            # Repeating an analyser's value does not average its noise away.
+            sustained = sustained * np.where(held, math.sqrt(history.per_window), 1.0)
             sigmas = np.maximum(sigmas, np.sqrt(by_y**2 @ sustained**2))
         rows = zip(g - self._backoffs, sigmas, self._scales, strict=True)
         values = [tuple(map(float, row)) for row in rows]

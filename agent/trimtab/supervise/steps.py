@@ -32,6 +32,7 @@ _ONSET, _ANSWERING = 0.05, 0.15
 _CORROBORATES = 0.12
 _AT_REST, _WORTH_UNDOING = 0.02, 0.02
 """In spreads."""
+_MOST_DISTRUST = 8.0
 _LONGEST = 5
 """In horizons: a believed step that never comes to rest is closed after this long."""
 
@@ -186,15 +187,13 @@ class StepWatch:
         possible = history.effect(step.before, scene)
         answered = (step.onset * change > 0) & (history.hand_at < step.before.time)
         sudden = scene.time < step.before.time + 1.5 * history.horizon
-        own = np.where(answered & sudden, _ANSWERING * possible, possible if sudden else np.inf)
+        own = step.before.pending + np.where(answered, _ANSWERING, 1.0) * possible
         peak = np.where(np.abs(change) > np.abs(step.peak), change, step.peak)
         jumped = jumped | (step.jumped > 0)
         # Going back to how the plant was before an earlier step needs no explanation.
         new = np.abs(change) - np.where(change * believed < 0, np.abs(believed), 0.0)
         room = self._opens_room(step, scene, change)
-        signs = self._trips.signs(
-            step.before, scene, change, new - _ANSWERING * possible, step.down
-        )
+        signs = self._trips.signs(step.before, scene, change, new - own, step.down)
         lost, self.falling = signs.lost, signs.falling
         down = signs.down and not jumped[lost].all()  # else it is the sensors that have dropped out
         others = _ANSWERING * possible if answered.any() else possible
@@ -202,7 +201,7 @@ class StepWatch:
         if scene.time < step.before.time + 2 * history.horizon:  # what comes much later is chance
             shared |= self._corroborated(change, others, jumped)
         alone = ~shared
-        fresh = (jumped & (step.jumped == 0)) | (room & (new - own > large) & alone)
+        fresh = (jumped & (step.jumped == 0)) | (room & (new - own > large) & alone & sudden)
         back = np.abs(change) < np.minimum(0.7 * large + _ANSWERING * possible, np.abs(peak) / 2)
         stays = (step.doubted > 0) & ~back & (jumped | alone)
         doubted = fresh | stays | (lost & room)
@@ -259,13 +258,16 @@ class StepWatch:
         unsettled = age < history.window or (restless and age < _LONGEST * history.horizon)
         if not self._holds(step):
             self.undo = None
-        if not self._confirmed and (self._holds(step) or unsettled):
+        # If it went away when the moves were undone, it was their effect.
+        undone = step.undone_at and self._time < step.undone_at + 2 * history.horizon
+        explained = bool(undone and not step.jumped.any())
+        if not self._confirmed and (self._holds(step) or (unsettled and not explained)):
             return
         jumped = (step.jumped > 0) & (not self._confirmed)
         followed = np.where(jumped | (np.abs(change) < self._large() / 2), 0.0, change)
-        if step.undone_at and self._time < step.undone_at + 2 * history.horizon:
-            # It went away when the moves were undone, so next time it is known for their effect.
-            followed = np.where((followed == 0) & (step.jumped == 0), change - step.peak, followed)
+        if explained and not self._confirmed:
+            followed = np.where(followed == 0, change - step.peak, followed)
+            history.distrust = min(2 * history.distrust, _MOST_DISTRUST)
         offsets = state.offsets + np.where(jumped, change, 0.0)
         self._keep(None, believed=state.believed + followed, offsets=offsets)
         self._confirmed, self.falling, self.undo = False, False, None

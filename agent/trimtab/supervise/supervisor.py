@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field
 
-from trimtab.arrays import Array, Stored
+from trimtab.arrays import Array, Mask, Stored
 from trimtab.estimate.estimator import Estimator, Tuning
+from trimtab.estimate.mismatch import BLOCKS_PER_WINDOW, Learned, Mismatch
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
+from trimtab.steady.analysers import Analysers
 from trimtab.supervise.condition import Condition
 from trimtab.supervise.effects import Dead, EffectWatch
 from trimtab.supervise.history import Block, History, Scene
@@ -19,11 +21,15 @@ from trimtab.supervise.redundancy import Agreement, Redundancy
 from trimtab.supervise.running import Running
 from trimtab.supervise.steps import Steps, StepWatch
 
+_ANALYSER = 0.01
+"""The noise of an analyser that states none, in its spreads."""
+
 
 class Supervision(Stored):
     """What a restart must not forget, or it would take a tripped unit for a running one."""
 
     disturbances: dict[str, float] = Field(default_factory=dict)
+    learned: Learned | None = None
     last: Block | None = None
     steps: Steps | None = None
     gradual: list[int] = Field(default_factory=list)
@@ -56,6 +62,9 @@ class Supervisor:
         self._problem, self.dynamic = problem, dynamic
         self.estimator = Estimator(problem, settings, tuning, earlier.disturbances)
         self.history = history = History(problem, settings, earlier.last)
+        continuous = dynamic and settings.schedule.when == "continuous"
+        continuous &= settings.method.name != "none"
+        self.mismatch = Mismatch(problem, settings, earlier.learned) if continuous else None
         self.running = Running(problem, settings.running)
         self.limits = LimitWatch(problem, history, units)
         self.obedience = Obedience(problem, history.window)
@@ -70,12 +79,14 @@ class Supervisor:
             earlier.gradual,
         )
         self._inputs: Array | None = None
+        self._stopped = False
         self._parameters = problem.model.p_nominal
 
     @property
     def state(self) -> Supervision:
         return Supervision(
             disturbances=self.estimator.disturbances,
+            learned=self.mismatch.learned if self.mismatch else None,
             last=self.history.blocks[-1] if self.history.blocks else None,
             steps=self.steps.state,
             gradual=np.flatnonzero(self._jumps.gradual).tolist(),
@@ -90,30 +101,77 @@ class Supervisor:
         self._redundancy.confirm()
         return doubted
 
-    def sample(self, time: float, inputs: Array, parameters: Array, readings: Array) -> Findings:
+    def go_back(self, time: float) -> None:
+        """What was seen since then was not the plant as it is."""
+        if self.mismatch:
+            self.mismatch.go_back(time)
+
+    def recent(self, believed: Array) -> tuple[Array, Array]:
+        """The measurements over the last fifth of a window, and their standard errors."""
+        if not self.history.blocks:
+            return believed, self._problem.noise
+        mean, error = self.history.mean(self.history.window / 5)
+        return np.where(np.isnan(mean), believed, mean), np.where(np.isinf(error), np.nan, error)
+
+    def sample(
+        self, time: float, inputs: Array, parameters: Array, readings: Array, analysers: Analysers
+    ) -> Findings:
         """Each array has NaN for what could not be read. The model goes on with the last values."""
-        estimator, believed, estimate = self.estimator, readings, None
+        estimator, believed, estimate, slow = self.estimator, readings, None, analysers.slow
         self._parameters = np.where(np.isnan(parameters), self._parameters, parameters)
         if not np.isnan(inputs).any():
             self._inputs = inputs
         if self._inputs is not None:
-            estimate = estimator.predict(time, self._inputs, self._parameters)
+            estimate = estimator.predict(time, self._inputs, self._parameters, analysers.delays)
         if estimate and self._inputs is not None:
             scene = Scene(
                 time, self._inputs, self._parameters, readings, estimator.modelled, estimate
             )
             if self.dynamic:
-                readings = self._redundancy.repaired(scene)
-                believed = self._believe(replace(scene, readings=readings))
-            estimator.correct(believed)
+                readings, believed = self._judge(scene, analysers)
+            estimator.correct(believed, slow)
+            self._learn(replace(scene, readings=believed), analysers)
         x = estimate.present[0] if estimate else None
-        news = self._watch_limits(time, inputs, parameters, readings, believed)
+        believed = np.where(np.isnan(believed) | slow, estimator.expected, believed)
+        news = self._watch_limits(time, inputs, parameters, readings, believed, slow)
+        running = self.running.check(inputs, parameters, readings, x)
+        if running and not self._stopped:
+            self.go_back(time - self.history.window / 2)
+        self._stopped = bool(running)
         return Findings(
-            np.where(np.isnan(believed), estimator.expected, believed),
-            self.running.check(inputs, parameters, readings, x),
+            believed,
+            running,
             self._redundancy.conditions | self.steps.conditions,
             news,
         )
+
+    def _judge(self, scene: Scene, analysers: Analysers) -> tuple[Array, Array]:
+        """The readings with a suspect twin replaced, and those that are believed and new.
+
+        An analyser says too little for a jump or a step to be told from the plant's own doing.
+        """
+        slow, read = analysers.slow, scene.readings
+        if slow.any():
+            scene = replace(scene, readings=np.where(slow, np.nan, read))
+        repaired = self._redundancy.repaired(scene)
+        believed = self._believe(replace(scene, readings=repaired))
+        if not slow.any():
+            return repaired, believed
+        new = np.where(analysers.fresh & (not self.steps.down), read, np.nan)
+        return np.where(slow, read, repaired), np.where(slow, new, believed)
+
+    def _learn(self, scene: Scene, analysers: Analysers) -> None:
+        mismatch, history, stated = self.mismatch, self.history, self._problem.noise
+        if mismatch is None:
+            return
+        seen = scene.readings + (np.nan if self.steps.holds or self._stopped else 0.0)
+        if mismatch.add(scene.time, scene.inputs, scene.parameters, seen, analysers.delays):
+            # An analyser's noise cannot be seen from one sample to the next.
+            stated = np.where(np.isnan(stated), _ANALYSER * history.spreads, stated)
+            noise = np.where(analysers.slow, stated, history.noise.sustained)
+            mismatch.learn(scene.estimate.dynamics, noise, history.spreads)
+            if not mismatch.blocks % BLOCKS_PER_WINDOW:
+                self.estimator.slowness, self.estimator.dead_time = mismatch.pace()
 
     def _believe(self, scene: Scene) -> Array:
         if self._redundancy.switched:
@@ -126,10 +184,18 @@ class Supervisor:
         held, believed = self.steps.holds, self.steps.believed(scene, jumps)
         if held != self.steps.holds:
             self.limits.forget_trend()
+            if not held and (step := self.steps.state.step):
+                self.go_back(step.before.time)
         return believed
 
     def _watch_limits(
-        self, time: float, inputs: Array, parameters: Array, readings: Array, believed: Array
+        self,
+        time: float,
+        inputs: Array,
+        parameters: Array,
+        readings: Array,
+        believed: Array,
+        slow: Mask,
     ) -> list[str]:
         """A limit is broken if either the readings or what is believed in their place say so."""
         problem, estimator = self._problem, self.estimator
@@ -141,12 +207,11 @@ class Supervisor:
         p = np.where(np.isnan(parameters), parameters, steady.point.p)
         g = present = problem.quantities(inputs, p, readings, x)[1:]
         if not np.array_equal(believed, readings):
-            believed = np.where(np.isnan(believed), estimator.expected, believed)
             present = problem.quantities(inputs, p, believed, x)[1:]
             worse = np.where(problem.equality, np.abs(present) > np.abs(g), present > g)
-            g = np.where(worse & (not self.steps.down), present, g)
+            g = np.where(worse & self.steps.holds & (not self.steps.down), present, g)
         settles_at = steady.y - steady.gap + believed - estimator.modelled
         settled = problem.quantities(inputs, p, settles_at, steady.point.x)[1:]
         if np.isfinite(present + settled).all():
             self.limits.aim(time, present, settled)
-        return self.limits.add(time, g, steady.dq_dy[1:])
+        return self.limits.add(time, g, steady.dq_dy[1:], slow)

@@ -30,6 +30,12 @@ class Signal:
     """How many cells held no usable number."""
     declared: float = np.nan
     """The noise that an agent file states."""
+    band: float | None = None
+    """The slow movement in a window that does not matter, if a flag or a model says."""
+
+    def amount(self, value: float) -> str:
+        """A size for a sentence: ``0.25 bar``."""
+        return f"{float(f'{value:.2g}'):g} {self.unit}".rstrip()
 
 
 def matching(recording: Recording, pattern: str) -> list[Column]:

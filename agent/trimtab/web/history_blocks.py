@@ -59,7 +59,7 @@ def benefit_blocks(history: History) -> list[Block]:
     )
     note = (
         f"The goal is to {'maximize' if run.maximize else 'minimize'} {run.objective}. "
-        f"The baseline is the first steady state, before any move. {doubt} "
+        f"The baseline is the first cycle, before any move. {doubt} "
         "A change in the plant itself also counts as gain or loss."
     )
     changed = (
@@ -158,7 +158,7 @@ def trend_blocks(history: History) -> Iterator[Block]:
         "line": {"color": BLUE, "width": 1.5},
         "marker": {"size": 4},
     }
-    yield Heading("Objective at each steady state")
+    yield Heading("Objective at each cycle")
     yield _strip(history, labelled(name, run.objective_unit), trace, [])
     groups = {role: [signal for signal in run.signals if signal.role == role] for role in _TITLES}
     shown = [

@@ -36,7 +36,7 @@ _SHADE = "rgba(43,108,176,0.13)"
 
 def write_replay_report(path: Path, survey: Survey, advice: "Sequence[Advice] | None") -> None:
     blocks: list[Block] = [Facts(summary.facts(survey))]
-    blocks += [Text(note, "note") for note in survey.recording.notes]
+    blocks += [Text(note, "note") for note in (*survey.recording.notes, *summary.hints(survey))]
     blocks += [_plot(survey, advice or ()), Heading("Signals"), Table(*summary.signal_grid(survey))]
     many = len(survey.periods) > _MOST_PERIODS
     caption = f"The first {_MOST_PERIODS}. --json gives them all." if many else ""

@@ -104,7 +104,7 @@ class _Demo:
                 if isinstance(record, Decision) and record.cycle is not None:
                     # A decision that comes just after an event still rests on the window before it.
                     since = max((e.at for e in self._plant.events if e.at <= plc.time), default=0)
-                    if plc.time >= since + window:
+                    if not since or plc.time >= since + window:
                         self._seen.append((self._stage, plc.time, record, plc.process.parameters))
 
             agent = Agent(project, journal, speed=self._speed, observer=observe)
@@ -156,7 +156,7 @@ class _Demo:
 
 def _show(project: Project, stages: list[dict[str, Any]]) -> None:
     goal = f"{'Maximize' if project.problem.sign < 0 else 'Minimize'} {project.problem.objective}"
-    summary = table("stage", "time", "steady state", "objective", "true optimum", title=goal)
+    summary = table("stage", "time", "operating point", "objective", "true optimum", title=goal)
     for stage in stages:
         values = stage["inputs"] | stage["measurements"]
         summary.add_row(

@@ -1,5 +1,8 @@
 """``trimtab replay``."""
 
+import math
+from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,12 +10,12 @@ import typer
 
 from trimtab.cli.output import JsonFlag, console, errors, print_json, progress, table
 from trimtab.durations import parse_duration
-from trimtab.errors import Finding, InputError
+from trimtab.errors import Finding, InputError, suggest
 from trimtab.replay import summary
 from trimtab.replay.survey import Survey, survey
 from trimtab.table.hints import DateOrder, DecimalMark, Hints, Progress, TimeUnit
 from trimtab.table.recording import read_recording
-from trimtab.table.signals import choose
+from trimtab.table.signals import Signal, choose
 
 if TYPE_CHECKING:
     from trimtab.replay.advice import Advice, Adviser
@@ -41,6 +44,14 @@ def command(
             "With --agent, NAME=COLUMN says where one of its names is recorded.",
         ),
     ] = None,
+    band: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=SIZE",
+            help="The drift in a window, or the slow swing, that does not matter in a signal. "
+            "Repeat it for others. Default: from the agent's model, if there is one.",
+        ),
+    ] = None,
     agent: Annotated[
         Path | None, typer.Option(metavar="AGENT.yaml", help="Show what it would have advised.")
     ] = None,
@@ -66,7 +77,8 @@ def command(
     hints = Hints(time, time_unit, period, dates, timezone, decimal, encoding, sheet, tags)
     if report and report.exists() and data.exists() and report.samefile(data):
         raise InputError(Finding("this would overwrite the data", str(report), place="--report"))
-    found, advice = _replay(data, hints, length, column or [], _adviser(agent, method))
+    bands = [_band(text) for text in band or []]
+    found, advice = _replay(data, hints, length, column or [], bands, _adviser(agent, method))
     for note in found.recording.notes:
         errors.print(note, soft_wrap=True)
     if report:
@@ -90,6 +102,30 @@ def _duration(text: str | None, flag: str) -> float | None:
     return seconds
 
 
+def _band(text: str) -> tuple[str, float]:
+    name, _, number = text.rpartition("=")
+    try:
+        size = float(number)
+    except ValueError:
+        size = math.nan
+    if not (name.strip() and 0 <= size < math.inf):
+        message = f'"{text}" is not a name and a size of zero or more; write it like TI-101=0.05'
+        raise InputError(Finding(message, place="--band"))
+    return name.strip(), size
+
+
+def _banded(signals: list[Signal], bands: list[tuple[str, float]]) -> list[Signal]:
+    names = [signal.name for signal in signals]
+    sizes: dict[str, float] = {}
+    for pattern, size in bands:
+        like = [name for name in names if fnmatchcase(name.casefold(), pattern.casefold())]
+        if not (named := [pattern] if pattern in names else like):
+            message = f'no chosen signal is named "{pattern}" {suggest(pattern, names)}'
+            raise InputError(Finding(message, place="--band"))
+        sizes |= dict.fromkeys(named, size)
+    return [replace(signal, band=sizes.get(signal.name, signal.band)) for signal in signals]
+
+
 def _adviser(agent: Path | None, method: str | None) -> "Adviser | None":
     if agent is None:
         if method:
@@ -103,7 +139,12 @@ def _adviser(agent: Path | None, method: str | None) -> "Adviser | None":
 
 
 def _replay(
-    data: Path, hints: Hints, window: float | None, patterns: list[str], adviser: "Adviser | None"
+    data: Path,
+    hints: Hints,
+    window: float | None,
+    patterns: list[str],
+    bands: list[tuple[str, float]],
+    adviser: "Adviser | None",
 ) -> "tuple[Survey, list[Advice] | None]":
     with progress() as bar:
 
@@ -113,9 +154,10 @@ def _replay(
 
         recording = read_recording(data, hints, stage("Reading"))
         if adviser is None:
-            signals = choose(recording, patterns)
+            signals = _banded(choose(recording, patterns), bands)
             return survey(recording, signals, window, progress=stage("Testing")), None
-        settings, signals = adviser.settings.steady_state, adviser.signals(recording, patterns)
+        settings = adviser.settings.steady_state
+        signals = _banded(adviser.signals(recording, patterns), bands)
         window = window or settings.window
         found = survey(recording, signals, window, settings.detector, stage("Testing"))
         return found, adviser.advise(found, stage("Optimizing"))
@@ -138,5 +180,7 @@ def _show(found: Survey, advice: "list[Advice] | None") -> None:
         console.print(f"These are the first {_PERIODS_SHOWN} periods. --json gives them all.")
     if not found.periods and len(found.signals) > 1:
         console.print("The signals are never all steady at once. --column chooses fewer.")
+    for hint in summary.hints(found):
+        console.print(hint, soft_wrap=True)
     facts = summary.facts(found)
     console.print(" ".join(f"{name}: {value}." for name, value in facts.items()), soft_wrap=True)

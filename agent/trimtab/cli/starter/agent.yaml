@@ -21,6 +21,7 @@ measurements:                     # leave noise out and it is estimated
 #   agent_heartbeat: "nsu=urn:trimtab:plant;s=agent_heartbeat"
 
 schedule:
+  when: continuous                # or steady: move only from a steady state
   sample: 5s                      # add "every: 30min" or "cron: ..." to move less often
 steady_state:
   window: 5min                    # two or three of the plant's time constants

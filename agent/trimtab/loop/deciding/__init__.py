@@ -1,1 +1,1 @@
-"""What next? Waiting for steady state and running a control law are two answers."""
+"""What next? A `Decider` says when to ask the method, and an `Outlet` where its answer goes."""

@@ -1,19 +1,17 @@
-"""Deciding with a control law: it acts on every sample, and the method gives it its targets."""
+"""A control law beneath the method: it acts on every sample, and proposals are its targets."""
 
 import logging
 import math
 from collections.abc import Callable
 from typing import Any
 
-from trimtab.arrays import Array, Stored
+from trimtab.arrays import Stored
 from trimtab.control.base import ControlLaw, Reading
 from trimtab.errors import SolveError
-from trimtab.loop.deciding.steady import SteadyDecider
+from trimtab.loop.deciding.outlet import Outlet
 from trimtab.loop.events import Output
 from trimtab.loop.guard import Ruling
-from trimtab.loop.learning import Pending
 from trimtab.loop.parts import Parts
-from trimtab.loop.settling import Detector
 from trimtab.loop.solving import Result
 from trimtab.methods.base import Situation
 from trimtab.records import Action
@@ -25,42 +23,36 @@ log = logging.getLogger(__name__)
 _COMING_UP, _LOOK = 0.02, 0.2
 
 
-class LawDecider(SteadyDecider):
-    def __init__(self, parts: Parts, detector: Detector | None, law: ControlLaw[Any, Any]) -> None:
-        super().__init__(parts, detector)
+class LawOutlet(Outlet):
+    def __init__(self, parts: Parts, law: ControlLaw[Any, Any]) -> None:
+        super().__init__(parts)
         self._law, stored = law, parts.learning.saved.law_state
         self._state: Stored | None = law.state_type.model_validate_json(stored) if stored else None
         self._saved_at = -math.inf
 
-    def interrupt(self, time: float) -> None:
-        super().interrupt(time)
-        self.keeps_limits = False
+    def interrupt(self) -> None:
+        self.engaged = False
 
-    def _moving(self) -> bool:
-        return not self.keeps_limits and super()._moving()
+    @property
+    def struggles(self) -> bool:
+        return bool(self._state and self._law.struggles(self._state))
 
-    def _note_rest(self, now: Reading) -> None:
-        if not (self._state and self._law.struggles(self._state)):
-            super()._note_rest(now)
-
-    def _inputs(self, now: Reading) -> Array:
-        return self.settling.mean_inputs()
-
-    def _shown(self, situation: Situation, now: Reading) -> Situation:
+    def shown(self, situation: Situation, now: Reading) -> Situation:
         """The law may have estimated the unmeasured disturbances."""
         try:
-            return self._law.interpret(situation, now.estimated) if self.keeps_limits else situation
+            return self._law.interpret(situation, now.estimated) if self.engaged else situation
         except SolveError:
             return situation
 
-    def step(self, out: Output, now: Reading, allowed: bool) -> None:
-        super().step(out, now, allowed)
+    def step(self, out: Output, now: Reading) -> None:
         parts, actuator = self._parts, self._parts.actuator
-        if actuator.busy or parts.handshake.objection() or not (self.keeps_limits or self._up()):
+        if actuator.busy or parts.handshake.objection() or not (self.engaged or self._up()):
             return
 
         def call() -> None:
             self._state, action = self._law.step(self._state, now)
+            if self.struggles:  # the lull that cast suspicion on an input was no rest
+                parts.supervisor.effects.suspect = None
             if action.news:
                 out.notice("info", "control", action.news)
             stopped = Condition(action.alarm or "", "The law acts again.", effect="none")
@@ -81,12 +73,7 @@ class LawDecider(SteadyDecider):
         watched = self._parts.supervisor.steps.watched
         return history.covers(look) and not history.moving(look, _COMING_UP)[watched].any()
 
-    def _rule(
-        self, out: Output, pending: Pending, result: Result, now: Reading
-    ) -> tuple[Ruling, Action]:
-        if pending.protective:
-            return super()._rule(out, pending, result, now)
-
+    def take(self, out: Output, result: Result, now: Reading) -> tuple[Ruling, Action]:
         def call() -> None:
             self._state = self._law.retarget(self._state, result.proposal, now)
             self._save(out)
@@ -101,13 +88,13 @@ class LawDecider(SteadyDecider):
     def _attempt(self, out: Output, now: Reading, call: Callable[[], None]) -> bool:
         conditions = self._parts.conditions
         try:
-            if not self.keeps_limits:
-                self._state, self.keeps_limits = self._law.engage(self._state, now), True
+            if not self.engaged:
+                self._state, self.engaged = self._law.engage(self._state, now), True
                 self._parts.supervisor.effects.begin(now.time, now.inputs, now.parameters)
             call()
         except Exception as error:  # a failing law must leave the plant held, and the agent alive
             log.debug("the control law raised", exc_info=True)
-            self.keeps_limits = False
+            self.engaged = False
             failed = Condition(
                 f"The control law failed: {error}.",
                 "The control law works again.",

@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from trimtab.arrays import Array
+from trimtab.arrays import Array, Mask
 from trimtab.control.base import Reading
+from trimtab.durations import format_duration
 from trimtab.loop.advice import Advice
+from trimtab.loop.deciding.base import Decider
+from trimtab.loop.deciding.outlet import Outlet
 from trimtab.loop.events import Output
 from trimtab.loop.guard import Ruling
 from trimtab.loop.learning import Pending
@@ -15,9 +18,8 @@ from trimtab.loop.parts import Parts
 from trimtab.loop.settling import Detector, Settling
 from trimtab.loop.solving import Request, Result, estimated_limits
 from trimtab.methods.base import Observation, Situation
-from trimtab.records import Action, WriteSource
+from trimtab.records import Action, Decision, Phase
 from trimtab.steady.watch import Verdict, Watch
-from trimtab.supervise.condition import Condition
 
 # A parameter's change of this many deadbands is answered sooner than the rest.
 _LARGE_CHANGE = 10.0
@@ -25,147 +27,135 @@ _LARGE_CHANGE = 10.0
 _WARY_CYCLES = 8
 # A plant that never settles counts as at rest once its inputs have stood for this many windows.
 _STANDING = 3
+# In windows: an analyser's sample counts if it was taken this long after the last move, and is
+# waited for if it is due within the second figure.
+_SETTLED, _WORTH_WAITING = 0.9, 8
 
 
-class SteadyDecider:
-    """Also the interface of all deciders: the loop calls the public methods, and no others."""
-
-    keeps_limits = False
-    """Whether it defends the limits on every sample by itself."""
-
-    def __init__(self, parts: Parts, detector: Detector | None) -> None:
+class SteadyDecider(Decider):
+    def __init__(self, parts: Parts, outlet: Outlet, detector: Detector | None) -> None:
+        super().__init__(parts, outlet)
         problem, settings = parts.project.problem, parts.project.settings
+        late = max(tag.delay * (not tag.every) for tag in settings.measurements.values())
+        waiting = settings.steady_state
+        waiting = waiting.model_copy(update={"min_wait": waiting.min_wait + late})
         watch = detector or Watch(
-            settings.steady_state, problem.measurements, problem.noise, settings.schedule.sample
+            waiting,
+            problem.measurements,
+            problem.noise,
+            settings.schedule.sample,
+            problem.y_scales * problem.modelled,
         )
-        self._parts = parts
-        self.settling = Settling(problem, settings.steady_state, watch, parts.conditions)
-        self.cycles = 0
-        """Completed in this run."""
-        self.failed = False
-        """Whether the last solve did."""
+        self.settling = Settling(problem, waiting, watch, parts.conditions)
         self._observed_at = self._reacted_at = self._rested_at = self._wary_until = -math.inf
         self._last = np.zeros(len(problem.measurements))
+        self._used_at = self._last - math.inf
+        self._awaited: list[str] = []
 
-    def interrupt(self, time: float) -> None:
-        """The plant is no longer as it was seen."""
+    def moved(self, time: float) -> None:
         self.settling.restart(time)
 
     def follow(self, out: Output, now: Reading) -> None:
-        """Takes a sample."""
         parts = self._parts
         if parts.parameters.add(now.time, parts.panel.values):
             self.settling.restart(now.time)
         # What stands in for a missing measurement must not keep the plant from settling.
-        self._last = np.where(np.isnan(parts.panel.good_measurements), self._last, now.measurements)
-        if not self._moving():
+        missing = np.isnan(parts.panel.good_measurements) | parts.panel.analysers.slow
+        self._last = np.where(missing, self._last, now.measurements)
+        if not self.outlet.moving:
             self.settling.add(out, now, self._last)
             self._note_rest(now)
-
-    def _moving(self) -> bool:
-        return self._parts.actuator.busy
 
     def _note_rest(self, now: Reading) -> None:
         parts, verdict = self._parts, self.settling.verdict
         if not (verdict and verdict.start >= self._rested_at and parts.supervisor.dynamic):
             return
         standing = verdict.steady or now.time > self.settling.moved_at + _STANDING * parts.window
-        if standing and parts.closed_loop and self.settling.inputs_at_rest():
+        at_rest = standing and self.settling.inputs_at_rest() and not self.outlet.struggles
+        if at_rest and parts.closed_loop:
             self._rested_at = verdict.end
             parts.supervisor.effects.rested(now.time, self._inputs(now), now.parameters)
 
-    def step(self, out: Output, now: Reading, allowed: bool) -> None:
-        """Starts a solve if it is time for one. ``allowed`` is the schedule's word."""
+    def _consider(self, out: Output, now: Reading) -> None:
         parts, verdict = self._parts, self.settling.verdict
-        if not allowed or parts.learning.pending or (self._moving() and parts.mover.open):
+        if self.outlet.moving and parts.mover.open:
             return
         change = parts.parameters.change()
         # Small changes wait longer, or a drifting tag would keep the plant from ever settling.
         rest = parts.window * (0.25 if change > _LARGE_CHANGE else 3)
         situation: Situation
-        if verdict and verdict.steady:
+        if verdict and verdict.steady and not self._waits_for_analyser(now.time):
             situation = self._observe(out, now, verdict)
         elif change > 1 and now.time >= self._reacted_at + rest:
-            situation = Situation(
-                now.time, now.inputs, parts.parameters.take(), now.lower, now.upper
-            )
+            parameters = parts.parameters.take()
+            situation = Situation(now.time, now.inputs, parameters, now.lower, now.upper)
             self._reacted_at, parts.actuator.ramp = now.time, None
         else:
             return
         parts.schedule.use(now.time)
-        wary = self.cycles < self._wary_until
-        shown = self._shown(situation, now)
+        wary, shown = self.cycles < self._wary_until, self.outlet.shown(situation, now)
         limits = estimated_limits(now) if wary and not self.keeps_limits else None
         request = Request(parts.learning.saved.method_state, shown, wary, limits)
         parts.learning.begin(out, Pending(situation), request)
 
+    def _analysed(self) -> Mask:
+        """The analysers whose latest value describes this steady state, and has not been used."""
+        parts, sampled_at = self._parts, self._parts.panel.analysers.sampled_at
+        settled = self.settling.moved_at + _SETTLED * parts.window * bool(self.cycles)
+        settled += parts.project.settings.steady_state.min_wait
+        found: Mask = (sampled_at > self._used_at) & (sampled_at >= settled)
+        return found
+
+    def _waits_for_analyser(self, time: float) -> bool:
+        parts, analysers = self._parts, self._parts.panel.analysers
+        good = np.isfinite(parts.panel.good_measurements)
+        lacking = analysers.slow & good & ~self._analysed()
+        if np.any(good & ~analysers.slow):
+            due_in = analysers.sampled_at + analysers.every - time
+            lacking &= (due_in < _WORTH_WAITING * parts.window) & (-due_in < analysers.patience)
+        self._awaited = [parts.project.problem.measurements[k] for k in np.flatnonzero(lacking)]
+        return bool(self._awaited)
+
     def _observe(self, out: Output, now: Reading, verdict: Verdict) -> Observation:
-        parts, inputs = self._parts, self._inputs(now)
-        if (missing := np.isnan(parts.panel.good_measurements)).any():
+        parts, inputs, analysers = self._parts, self._inputs(now), self._parts.panel.analysers
+        history, readings = parts.supervisor.history, parts.panel.good_measurements
+        if (absent := np.isnan(readings) | analysers.slow).any():
+            analysed = absent & self._analysed() & np.isfinite(readings)
             expected = now.estimate.steady.y if now.estimate else now.measurements
-            verdict = replace(
-                verdict,
-                mean=np.where(missing, expected, verdict.mean),
-                error=np.where(missing, parts.supervisor.history.spreads, verdict.error),
-            )
+            mean = np.where(analysed, readings, expected)
+            error = np.where(analysed, parts.project.problem.noise, history.spreads)
+            mean, error = np.where(absent, [mean, error], [verdict.mean, verdict.error])
+            verdict = replace(verdict, mean=mean, error=error)
+            self._used_at = np.where(analysed, analysers.sampled_at, self._used_at)
         verdict = self.settling.use(out, verdict, inputs)
         self.settling.restart(now.time, wait=False)
-        parameters = parts.parameters.take()
         disturbed = parts.supervisor.steps.disturbed_at > self._observed_at
         self._observed_at = verdict.start
-        situation = now.time, inputs, parameters, now.lower, now.upper
+        situation = now.time, inputs, parts.parameters.take(), now.lower, now.upper
         return Observation(*situation, verdict.mean, verdict.error, disturbed)
 
     def _inputs(self, now: Reading) -> Array:
-        return now.inputs
+        return self.settling.mean_inputs() if self.outlet.engaged else now.inputs
 
-    def _shown(self, situation: Situation, now: Reading) -> Situation:
-        """The record keeps a situation as it was measured. The method gets this."""
-        return situation
+    def _record(
+        self, out: Output, pending: Pending, result: Result, ruling: Ruling, action: Action
+    ) -> Decision | None:
+        if pending.protective and action == "moved":
+            self._wary_until = self.cycles + _WARY_CYCLES
+        return super()._record(out, pending, result, ruling, action)
 
-    def conclude(self, out: Output, pending: Pending, result: Result, now: Reading | None) -> None:
-        """Acts on a solve and records the decision, unless the handshake says to wait."""
-        parts, seen = self._parts, pending.situation
-        action: Action
-        if now is None or pending.void:
-            ruling, action = Ruling(seen.inputs, note=f"Not acted on: {pending.void}"), "dropped"
-        else:
-            ruling, action = self._rule(out, pending, result, now)
-            if ruling.writable and parts.handshake.objection(since=seen.time):
-                return
-        if pending.protective and action in ("held", "dropped") and not result.failed:
-            parts.learning.pending = None
-            return
-        decision = parts.learning.conclude(out, pending, result, ruling.inputs, action, ruling.note)
-        self.failed = result.failed
-        self.cycles += decision.cycle is not None
-        parts.conditions.set(out, "method", _alarm(result))
-        parts.advice = None
-        if action == "recommended":
-            steady = None if pending.protective else self.settling.last_used
-            if steady or pending.protective:
-                parts.advice = Advice(parts.project, decision, steady)
-        if action == "moved" or (action == "retargeted" and decision.kind != "holding"):
-            self.settling.restart(out.time)
-        if action == "moved" and now:
-            if pending.protective:
-                parts.schedule.use(now.time)
-                self._wary_until = self.cycles + _WARY_CYCLES
-            source: WriteSource = "recovery" if pending.protective else "method"
-            parts.actuator.move(out, ruling, now, source, decision.number)
+    def _advice(self, decision: Decision) -> Advice | None:
+        steady = self.settling.last_used
+        return Advice(self._parts.project, decision, steady) if steady else None
 
-    def _rule(
-        self, out: Output, pending: Pending, result: Result, now: Reading
-    ) -> tuple[Ruling, Action]:
-        ruling = self._parts.actuator.admit(out, result.proposal.inputs, now)
-        if ruling.refused:
-            return ruling, "refused"
-        return ruling, "moved" if ruling.writable else "recommended" if ruling.changes else "held"
-
-
-def _alarm(result: Result) -> Condition | None:
-    if not (text := result.proposal.alarm):
-        return None
-    remedy = "If it lasts, check the model, the limits and the setpoints' bounds."
-    doing = "The agent tries again at the next steady state."
-    return Condition(text, "The optimizer is back to normal.", remedy, doing, "none")
+    def activity(self, time: float) -> tuple[Phase, str]:
+        verdict, waited = self.settling.verdict, format_duration(max(time - self.settling.since, 0))
+        if verdict is None:
+            return "settling", f"Watching for steady state, {waited} so far."
+        if not verdict.steady:
+            names = ", ".join(verdict.unsettled[:3])
+            return "settling", f"Waiting for {names} to settle, {waited} so far."
+        if opens := self._parts.schedule.next_move(time):
+            return "steady", f"Steady; the next move is allowed in {format_duration(opens - time)}."
+        awaited = f"; waiting for the next value of {self._awaited[0]}" if self._awaited else ""
+        return "steady", f"Steady{awaited}."

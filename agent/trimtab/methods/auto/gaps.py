@@ -38,8 +38,9 @@ class Estimate:
 class Belief(Protocol):
     """An account of the gaps, with its uncertainty."""
 
-    table: "Table"
+    spreads: Array
     extra_noise: Array
+    """The variance by which a steady state's mean scatters, beyond its sensor's noise."""
 
     def at(
         self, place: Array, shift: Array, modelled: Array, modelled_slope: Array
@@ -135,7 +136,7 @@ class Gaps:
     """Arrays are indexed by measurement, length scale, then amplitude or eigenvector."""
 
     def __init__(self, table: Table, calibration: Calibration) -> None:
-        self.table, self.calibration = table, calibration
+        self.table, self.calibration, self.spreads = table, calibration, table.spreads
         noise, drift = prior.NOISES[list(calibration.noise)], prior.DRIFTS[list(calibration.drift)]
         factor = np.linalg.cholesky(table.disturbance(noise[:, None], drift[:, None]))
         whiten = np.linalg.inv(factor)

@@ -18,7 +18,7 @@ from trimtab.errors import SolveError
 from trimtab.methods.auto.learning import Knowledge, Learner
 from trimtab.methods.auto.outlook import Outlook, uncorrected
 from trimtab.methods.auto.planning import Plan, broken_limits, plan
-from trimtab.methods.auto.search import Search
+from trimtab.methods.auto.search import BLIND_REACH, Search
 from trimtab.methods.base import Method, MethodOptions, Observation, Proposal, Quantities, Situation
 from trimtab.model.optimum import Tracker
 from trimtab.model.problem import Problem
@@ -30,8 +30,6 @@ _HORIZON, _HALF_LIFE = 25, 7
 _CALM_IN_DRIFT = 10
 # At rest, with no news, the searches are repeated only this often.
 _REVIEW = 5
-# Without a model, nothing is known about what lies further off than this share of the box.
-_BLIND_REACH = 0.25
 # A move of less than this share of the box cannot tell two explanations of the gaps apart.
 _A_TEST = 0.02
 
@@ -152,7 +150,7 @@ class Auto(Method[MethodOptions, AutoState]):
     def _search(self, known: Knowledge, now: Situation) -> Search:
         problem, max_move = self.problem, self.problem.max_move
         if problem.measurements and not problem.modelled.any():
-            max_move = np.minimum(max_move, _BLIND_REACH * problem.span)
+            max_move = np.minimum(max_move, BLIND_REACH * problem.span)
         lower, upper = (self._place(bound) for bound in now.reach(max_move))
         return Search(self._outlook(known, now.inputs, now.parameters), lower, upper)
 

@@ -64,7 +64,7 @@ class Outlook:
         by_y = self._predict(place)[0].dq_dy
         # The model cannot tell the spread of a quantity that rests on an unmodelled measurement.
         blind = np.any(by_y[:, ~problem.modelled] != 0, axis=1)
-        from_data = np.linalg.norm(by_y * gaps.table.spreads, axis=1)
+        from_data = np.linalg.norm(by_y * gaps.spreads, axis=1)
         self.scales = np.where(blind, from_data, problem.scales)
         self.here = self.at(place)
 

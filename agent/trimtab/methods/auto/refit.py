@@ -57,7 +57,7 @@ class Refitted:
         model: Callable[[Array, Array, SteadyPoint | None], Prediction],
     ) -> None:
         self.rest, self._span, self._model = rest, span, model
-        self.table, self.extra_noise = rest.table, rest.extra_noise
+        self.spreads, self.extra_noise = rest.spreads, rest.extra_noise
         self._near: SteadyPoint | None = None
 
     def _solve(self, place: Array, shift: Array) -> Prediction:

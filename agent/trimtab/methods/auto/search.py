@@ -17,6 +17,8 @@ GRAZE = 0.009
 
 So it vanishes once the plant is known that well, and the limit itself is then the target.
 """
+BLIND_REACH = 0.25
+"""Without a model, nothing is known about what lies further off than this share of the box."""
 # How sharply the margin bends to zero. A true corner would trip the optimizer.
 _SHARP = 5
 # As a share of the cost's spread, this is far below any gain that is worth a move.
