@@ -55,8 +55,9 @@ def acceptance():
         print(f"{name:42}" + "".join(f"{column[name]:8.1%}" for column in columns))
 
 
-def first_verdict(lag, step, count=60):
-    watch = Watch(SteadyState(window=f"{count}s"), ["y"], np.ones(1), 1.0)
+def first_verdict(lag, step, count=60, band=0.0):
+    settings = SteadyState(window=f"{count}s", detector={"drift_band": {"y": band}})
+    watch = Watch(settings, ["y"], np.ones(1), 1.0)
     times = np.arange(40.0 * count)
     values = step * np.exp(-times / (lag * count)) + RNG.normal(size=len(times))
     verdicts = (watch.add(t, y) for t, y in zip(times, values[:, None], strict=True))
@@ -64,12 +65,15 @@ def first_verdict(lag, step, count=60):
     return verdict.mean[0] * np.sqrt(count), verdict.mean[0] / verdict.error[0], verdict.end / count
 
 
-def settling():
-    print("\nFirst steady verdict on a first-order response, 60 samples a window")
+def settling(band, steps):
+    print(
+        f"\nFirst steady verdict on a first-order response, 60 samples a window, band {band} sigma"
+    )
     print("lag/window  step/sigma  bias/(sigma/sqrt n)  within 2 errors  windows waited")
     for lag in (0.1, 0.3, 1, 2):
-        for step in (5, 20, 200):
-            bias, errors, waited = np.array([first_verdict(lag, step) for _ in range(RESPONSES)]).T
+        for step in steps:
+            runs = [first_verdict(lag, step, band=band) for _ in range(RESPONSES)]
+            bias, errors, waited = np.array(runs).T
             covered = np.mean(np.abs(errors) < 2)
             print(f"{lag:10}{step:12}{bias.mean():21.1f}{covered:17.0%}{waited.mean():16.1f}")
 
@@ -97,5 +101,7 @@ def speed():
 
 if __name__ == "__main__":
     acceptance()
-    settling()
+    settling(0, (5, 20, 200))
+    settling(2, (5, 20, 200))
+    settling(20, (20, 200, 2000))
     speed()

@@ -27,6 +27,7 @@ INSIDE = 100.4
 CLASSICAL = ("constraint_adaptation", "modifier_adaptation")
 DECIDERS = {
     **{name: {"method": {"name": name}, "control": None} for name in ("auto", *CLASSICAL)},
+    "continuous": {"method": {"name": "auto"}, "control": None, "schedule": {"when": "continuous"}},
     **{law: {"method": {"name": "auto"}, "control": {"name": law}} for law in CONTROL_LAWS},
 }
 
@@ -218,7 +219,9 @@ def check(case, decider=None, seed=0):
     """Raises AssertionError unless the case gives its right result."""
 
     def life(name=case.__name__, agent=None, plant=None):
-        return Life(name, DECIDERS.get(decider, {}) | (agent or {}), plant, seed)
+        base, agent = DECIDERS.get(decider, {}), agent or {}
+        schedule = base.get("schedule", {}) | agent.get("schedule", {})
+        return Life(name, base | agent | {"schedule": schedule}, plant, seed)
 
     with threadpool_limits(1):
         case(life)

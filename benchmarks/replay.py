@@ -1,8 +1,4 @@
-"""Time and memory of ``trimtab replay``: ``python -m benchmarks.replay [GAS_LIFT.csv]``.
-
-The optional file is the fixed-setpoint run of Jose Matias's ProductionOptRig (CC BY 4.0) as CSV,
-with the time in seconds in its first column.
-"""
+"""Time and memory of ``trimtab replay``: ``python -m benchmarks.replay``."""
 
 import json
 import subprocess
@@ -16,11 +12,6 @@ import psutil
 
 COLUMNS = 10
 BLOCK = 10_000
-MODEL_LABELLED = {
-    (150, 450): "flat, at least 90%",
-    (660, 720): "ramp, at most 5%",
-    (940, 1020): "ramp, at most 5%",
-}
 
 
 def write_export(path, rows, messy):
@@ -68,16 +59,5 @@ def speed():
             print(f"{steady.mean():.0%} steady")
 
 
-def gas_lift(path):
-    steady, _, _ = replay(path, "--window", "60s", "--column", "FI-101,FI-102,FI-103")
-    times = np.loadtxt(path, delimiter=",", skiprows=1, usecols=0)
-    for (start, end), target in MODEL_LABELLED.items():
-        share = steady[(times >= start) & (times <= end)].mean()
-        print(f"{start} to {end} s: {share:.1%} steady ({target})")
-
-
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        gas_lift(sys.argv[1])
-    else:
-        speed()
+    speed()

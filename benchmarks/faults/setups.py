@@ -24,8 +24,9 @@ _SETUPS = [
     ("mixer", "isope", None),
     *(("mixer", "constraint_adaptation" if law == "mpc" else "none", law) for law in CONTROL_LAWS),
     *(("generated", "auto", law) for law in CONTROL_LAWS),
-    *[("generated", "auto", None)] * 8,
-    ("mixer", "auto", None),
+    *[("generated", "auto", None)] * 5,
+    *[("generated", "continuous", None)] * 3,
+    ("mixer", "continuous", None),
 ]
 _FEATURES = ("twin", "running", "in_service", "spare", "ramp")
 
@@ -106,10 +107,9 @@ def setup_of(seed):
     case = (_mixer if plant == "mixer" else _generated)(seed).changed(agent=timing)
     spreads = {limit.quantity: limit.spread for limit in Truth(*case.load()).limited}
     fitted = {"parameters": ["gain"]} if method in ("two_step", "isope") else {}
-    case = _instrumented(
-        case.changed(agent={"method": {"name": method, **fitted}, "control": law}),
-        features,
-        spreads,
-    )
+    agent = {"method": {"name": method, **fitted}, "control": law}
+    if method == "continuous":
+        agent |= {"method": {"name": "auto"}, "schedule": {"when": method}}
+    case = _instrumented(case.changed(agent=agent), features, spreads)
     name = ", ".join([case.name, method, *filter(None, [law]), *features])
     return Setup(name, case, frozenset(features), spreads)

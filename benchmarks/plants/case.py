@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import yaml
 
 from tests.projects import CONFIG, merged, node
+from trimtab.durations import parse_duration
 from trimtab.project import load_plant
 from trimtab.settings.yaml_tree import YamlTree
 from trimtab_sim.rehearsal import load_for_rehearsal, rehearse_project
@@ -28,9 +29,7 @@ class Case:
 
     def load(self, method=None):
         with TemporaryDirectory() as name:
-            for kind in ("model", "plant", "agent"):
-                text = yaml.safe_dump(getattr(self, kind), sort_keys=False)
-                (Path(name) / f"{kind}.yaml").write_text(text, encoding="utf-8")
+            self.write(name)
             return load_for_rehearsal(Path(name, "agent.yaml"), method), load_plant(
                 Path(name, "plant.yaml")
             )
@@ -38,6 +37,25 @@ class Case:
     def rehearse(self, method=None, seeds=1, cycles=25, instant=True, jobs=1, first_seed=0):
         seeds = range(first_seed, first_seed + seeds)
         return rehearse_project(*self.load(method), seeds, cycles, instant, jobs)
+
+    @property
+    def window(self):
+        return parse_duration(self.agent["steady_state"]["window"])
+
+    def when(self, when):
+        return self.changed(agent={"schedule": {"when": when}})
+
+    def run(self, windows=150, seed=0):
+        """One run with the dynamics, for that many windows."""
+        duration = windows * self.window
+        return rehearse_project(*self.load(), [seed], 0, False, duration=duration).runs[0]
+
+    def write(self, folder):
+        """Writes the three files, for `trimtab rehearse` and the other commands."""
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for kind in ("model", "plant", "agent"):
+            text = yaml.safe_dump(getattr(self, kind), sort_keys=False)
+            Path(folder, f"{kind}.yaml").write_text(text, encoding="utf-8")
 
 
 def in_folder(folder):

@@ -3,9 +3,11 @@
 The model has other coefficients, and lacks the plant's waves. The start is feasible.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from benchmarks.plants.case import static
+from benchmarks.plants.case import Case, static
 from benchmarks.plants.lively import disturbable, lagged
 
 USED_IN_TUNING = range(20)
@@ -24,14 +26,30 @@ def _line(names, weights):
     return " + ".join(f"{w:.4f} * {n}" for w, n in zip(weights, names, strict=True))
 
 
+@dataclass(frozen=True)
+class Drawn:
+    """A case without states, and its true measurements as functions of inputs scaled to 0..1."""
+
+    case: Case
+    values: dict
+    bounds: dict
+    idle: dict
+
+
 def generated(seed, lag=None, disturbances=False):
     """``lag`` gives it dynamics, and ``disturbances`` a trip and upsets, as in `lively`."""
     random = np.random.default_rng(seed)
-    size, mismatch = 2 + seed % 5, random.uniform(0.1, 0.35)
+    drawn = draw(f"random {seed}", 2 + seed % 5, random)
+    case = disturbable(drawn.case, drawn.idle) if disturbances else drawn.case
+    return lagged(case, lag, random) if lag else case
+
+
+def draw(title, size, random):
+    mismatch = random.uniform(0.1, 0.35)
     lows, spans = random.uniform(-5, 50, size), 10 ** random.uniform(-2, 3, size)
     z = [f"z{k}" for k in range(size)]
     believed = {name: f"(u{k} - {lows[k]:.6g}) / {spans[k]:.6g}" for k, name in enumerate(z)}
-    true, noise, constraints, idle = {}, {}, [], {}
+    true, noise, values, bounds, idle = {}, {}, {}, {}, {}
     centre = random.uniform(0.25, 0.85, size)
     start = np.clip(
         centre - random.uniform(0.25, 0.5, size) * np.where(centre > 0.5, 1, -1), 0.03, 0.97
@@ -64,7 +82,8 @@ def generated(seed, lag=None, disturbances=False):
         )
         noise[name] = float(unit * spread * random.uniform(0.003, 0.015))
         idle[name] = float(unit * (smooth(box).min() - 3 * spread))
-        return lambda x: unit * (smooth(x) + height * np.sin(x @ wave + phase))
+        values[name] = lambda x: unit * (smooth(x) + height * np.sin(x @ wave + phase))
+        return values[name]
 
     rotation = np.linalg.qr(random.standard_normal((size, size)))[0]
     measure("cost", centre, random.uniform(0.7, 1.5, (size, 1)) * rotation, np.zeros(size))
@@ -81,11 +100,9 @@ def generated(seed, lag=None, disturbances=False):
         room = max(
             (value(centre) - value(start)) * random.uniform(0.6, 1.05), 0.5 * value(box).std()
         )
-        constraints.append(f"y{k} <= {value(start) + room:.6g}")
+        bounds[f"y{k}"] = value(start) + room
     ends = np.column_stack([lows, lows + spans, lows + start * spans]).tolist()
     inputs = {f"u{k}": tuple(row) for k, row in enumerate(ends)}
-    case = static(
-        f"random {seed}", inputs, believed, true, noise, {"minimize": "cost"}, constraints
-    )
-    case = disturbable(case, idle) if disturbances else case
-    return lagged(case, lag, random) if lag else case
+    constraints = [f"{name} <= {bound:.6g}" for name, bound in bounds.items()]
+    case = static(title, inputs, believed, true, noise, {"minimize": "cost"}, constraints)
+    return Drawn(case, values, bounds, idle)
