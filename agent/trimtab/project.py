@@ -55,7 +55,7 @@ class Project:
             Model(self.model),
             settings.minimize or settings.maximize or "",
             maximize=settings.minimize is None,
-            limits=limits_of(settings.constraints),
+            limits=limits_of(settings.constraints, self.model.arities),
             noise={name: entry.noise for name, entry in settings.measurements.items()},
             max_move={name: entry.max_move for name, entry in settings.setpoints.items()},
         )

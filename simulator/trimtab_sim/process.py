@@ -10,8 +10,10 @@ from trimtab.errors import Finding, InputError, SolveError
 from trimtab.model.compiled import Compiled, column
 from trimtab.model.steady_state import SteadyStates
 from trimtab.model.symbolic import Model
+from trimtab.model.trees import Delay
 from trimtab.settings.plant import PlantFile
 from trimtab_sim.analysers import Analyser, DeadTime
+from trimtab_sim.delay_lines import DelayLines
 from trimtab_sim.dynamics import Dynamics
 from trimtab_sim.timeline import Timeline
 
@@ -34,15 +36,19 @@ class Process:
         self._timeline = Timeline(spec, seed)
         self._random = np.random.default_rng([seed, 0])
         self._noise = as_array([sensor.noise for sensor in spec.sensors.values()])
-        sensed = column([model.symbols[name] for name in spec.sensors])
-        self._sensors = Compiled([model.x, model.u, model.p], sensed)
         self._u, self._p = model.u_initial.copy(), self._timeline.at(0.0)
         try:
             self._point = self._steady.solve(self._u.copy(), self._p)
         except SolveError as error:
             raise InputError(Finding(str(error), place="the plant's equations")) from None
         self._x = self._point.x
-        dynamic = model.differential.any() and not instant
+        self._lines = (
+            DelayLines(self._steady, self._point) if model.delays and not instant else None
+        )
+        running = self._lines.model if self._lines else model
+        sensed = column([running.symbols[name] for name in spec.sensors])
+        self._sensors = Compiled([running.x, running.u, running.p], sensed)
+        dynamic = model.differential.any() and not (instant or self._lines)
         self._dynamics = Dynamics(self._steady) if dynamic else None
         self._ahead: list[Array] = []
         self._last_step = math.nan
@@ -73,6 +79,8 @@ class Process:
             self._u[index], self._moved = value, True
             self._ahead, self._last_step = [], math.nan
             self._jumped = bool(self._dead_times)
+            if self._lines:
+                self._lines.disturb()
             self.on_move()
 
     def advance(self, time: float) -> None:
@@ -94,9 +102,15 @@ class Process:
 
     def _run(self, time: float) -> None:
         while self.time < time:
-            knot = self._timeline.next_knot(self.time) if self._dynamics else math.inf
+            in_time = self._dynamics or self._lines
+            knot = self._timeline.next_knot(self.time) if in_time else math.inf
             end = min(time, knot)
-            if self._dynamics:
+            if self._lines:
+                self._x = self._lines.run(self.time, end, self._x, self._u, self._timeline.at)
+                self._moved = True  # a jump may come out of a delay just now
+                if end == knot:
+                    self._lines.disturb()
+            elif self._dynamics:
                 self._integrate(self._dynamics, end - self.time, knot)
             p = self._timeline.at(end)
             self._moved |= (end == knot or not self._dynamics) and not np.array_equal(p, self._p)
@@ -112,7 +126,9 @@ class Process:
 
     def state(self) -> tuple[Array, Array, Array]:
         """The true states, inputs and parameters, each in the file's order."""
-        if self._moved and self._dynamics is None:
+        if self._moved and self._lines:
+            self._x = self._lines.settle(self.time, self._x, self._u, self._p)
+        elif self._moved and self._dynamics is None:
             self._point = self._steady.solve(self._u.copy(), self._p, self._point)
             self._x = self._point.x
         elif self._moved and self._dynamics and not self._model.differential.all():
@@ -122,7 +138,14 @@ class Process:
 
     def truth(self) -> Array:
         """The sensors' values without noise."""
-        return self._sensors.nonzeros(*self.state())[0]
+        state = self.state()
+        return self._sensors.nonzeros(*state, self._lines.d if self._lines else np.zeros(0))[0]
+
+    def delayed(self) -> dict[Delay, float]:
+        """What comes out of each delay now. An instant process has none."""
+        self.state()
+        outputs = self._lines.d.tolist() if self._lines else []
+        return dict(zip(self._model.delays, outputs, strict=False))
 
     def measure(self) -> dict[str, float]:
         """What every sensor shows now: with new noise, unless it holds its last sample."""

@@ -1,19 +1,20 @@
 """The plant's true cost, limits and optimum. Only scoring sees them; the agent never does."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import casadi as ca
 import numpy as np
 
 from trimtab.arrays import Array, as_array
 from trimtab.errors import Finding, InputError
 from trimtab.model.compiled import CASADI, Compiled, column
 from trimtab.model.expressions import CONSTANTS, names_in, parse_expression
-from trimtab.model.limits import limits_of
 from trimtab.model.nlp import violations
 from trimtab.model.optimum import Optimum
 from trimtab.model.problem import Problem
 from trimtab.model.symbolic import Model
+from trimtab.model.trees import Delay, Node, table_key
 from trimtab.project import Project
 from trimtab.settings.plant import PlantFile
 from trimtab_sim.optima import Optima
@@ -38,9 +39,11 @@ def true_problem(project: Project, plant: PlantFile) -> Problem:
     parameters = {name: entry.start for name, entry in plant.inputs.items() if name not in inputs}
     parameters |= plant.parameters
     define, known = dict(plant.define), {*inputs, *parameters, *plant.states, *plant.define}
-    limits = limits_of(c.model_copy(update={"backoff": 0.0}) for c in settings.constraints)
+    tables = model.tables | plant.tables
+    known |= {table_key(n) for n, count in model.arities.items() if len(tables[n].axes) == count}
+    limits = [replace(limit, backoff=0.0) for limit in project.problem.limits]
     sides = [side.node for x in limits for side in (x.comparison.left, x.comparison.right)]
-    nodes = [parse_expression(project.problem.objective), *sides]
+    nodes = [parse_expression(project.problem.objective, model.arities), *sides]
     wanted = [*settings.measurements, *(name for node in nodes for name in names_in(node))]
     while wanted:
         if (name := wanted.pop()) in known:
@@ -48,12 +51,13 @@ def true_problem(project: Project, plant: PlantFile) -> Problem:
         known.add(name)
         if name in aliases or name in model.define:
             define[name] = aliases.get(name) or model.define[name]
-            wanted += names_in(parse_expression(define[name]))
+            wanted += names_in(parse_expression(define[name], model.arities))
         elif name in model.parameters:
             parameters[name] = model.parameters[name]
         elif name not in CONSTANTS:
             raise InputError(Finding(f'the plant has no "{name}", so its true optimum is unknown'))
-    spec = plant.model_copy(update={"inputs": inputs, "parameters": parameters, "define": define})
+    parts = {"inputs": inputs, "parameters": parameters, "define": define, "tables": tables}
+    spec = plant.model_copy(update=parts)
     return Problem(
         Model(spec),
         project.problem.objective,
@@ -92,7 +96,8 @@ class Truth:
     def __init__(self, project: Project, plant: PlantFile) -> None:
         problem = self.problem = true_problem(project, plant)
         self.optima = Optima(problem)
-        model, limited, sides = problem.model, [], []
+        model, limited = problem.model, []
+        self._sides: list[Node] = []
         for limit, spread in zip(problem.limits, problem.scales[1:], strict=True):
             pair = [limit.comparison.left, limit.comparison.right]
             if set(names_in(pair[0].node)) <= {*problem.parameters, *CONSTANTS}:
@@ -101,10 +106,9 @@ class Truth:
             limited.append(
                 Limited(limit.name, pair[0].text, next(filter(None, units), ""), float(spread))
             )
-            sides += [CASADI.build(side.node, model.symbols) for side in pair]
+            self._sides += [side.node for side in pair]
         self.limited = tuple(limited)
-        excesses = [limit.build(model.symbols) for limit in problem.limits]
-        self._limits = Compiled([model.x, model.u, model.p], column([*excesses, *sides]))
+        self._limits: dict[int, Compiled] = {}
         # An input of the plant that the agent does not have is a parameter of the true problem.
         names = [*plant.inputs, *plant.parameters]
         self._constants = {n: v for n, v in model.spec.parameters.items() if n not in names}
@@ -121,8 +125,18 @@ class Truth:
         known = np.concatenate([*given, list(self._constants.values())])[self._order]
         inputs, limits = len(self.problem.inputs), len(self.limited)
         u, p = known[:inputs], known[inputs:]
-        values = self._limits.nonzeros(x, u, p)[0]
+        if len(delayed := process.delayed()) not in self._limits:
+            self._limits[len(delayed)] = self._compile_limits(list(delayed))
+        values = self._limits[len(delayed)].nonzeros(x, u, p, as_array([*delayed.values()]))[0]
         return u, p, violations(values[:limits], self.problem.equality), values[limits:]
+
+    def _compile_limits(self, delays: list[Delay]) -> Compiled:
+        """Each g, and then the limits' sides, given what comes out of these delays."""
+        model, d = self.problem.model, ca.SX.sym("d", len(delays))
+        symbols = model.define(model.variables | {delay: d[k] for k, delay in enumerate(delays)})
+        excesses = [limit.build(symbols) for limit in self.problem.limits]
+        sides = [CASADI.build(side, symbols) for side in self._sides]
+        return Compiled([model.x, model.u, model.p, d], column([*excesses, *sides]))
 
     def _vector(self, parameters: Mapping[str, float]) -> Array:
         pairs = zip(self.problem.parameters, self.problem.model.p_nominal, strict=True)

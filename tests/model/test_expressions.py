@@ -46,7 +46,7 @@ def test_names_that_other_languages_reserve():
         ("sqr(x)", 'did you mean "sqrt"'),
         ("exp(1, 2)", "takes 1 argument"),
         ("x.real", "expected an operator"),
-        ("x[0]", "expected an operator"),
+        ("x[0.5]", "expected an operator"),
         ("2 * der(x)", "alone on the left"),
         ("1e999", "too large"),
         ("(" * 500 + "1" + ")" * 500, "nested deeper"),

@@ -29,7 +29,7 @@ def invariants(task: Task, symbolic: bool) -> list[str]:
     given = ring.variables | {name: ring.number(repr(value)) for name, value in fixed.items()}
     defined = [name for name in task.measurements if name in model.definitions]
     values = {name: ratio for name, ratio in given.items() if name not in defined}
-    objective = parse_expression(task.objective)
+    objective = parse_expression(task.objective, task.model.arities)
     sides = [
         side.node
         for limit in task.limits

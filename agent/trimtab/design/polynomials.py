@@ -65,7 +65,7 @@ class Ring:
         self.variables = {
             n: Ratio(v, self.one) for n, v in zip(names, self._context.gens(), strict=True)
         }
-        functions = {name: self._refusal(name) for name in ARITY} | {"pow": pow}
+        functions = {name: self._refusal(name) for name in (*ARITY, "table")} | {"pow": pow}
         self.algebra = Algebra(self.number, functions)
 
     @staticmethod

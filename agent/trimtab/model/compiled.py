@@ -1,24 +1,15 @@
 """CasADi expressions as fast functions on NumPy arrays."""
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from trimtab.arrays import Array
-from trimtab.model.expressions import ARITY, Algebra
+from trimtab.model.algebra import CASADI
 
-_RENAMED = {"ln": ca.log, "abs": ca.fabs, "pow": ca.power}
-_FOLDED = {
-    "min": lambda *values: reduce(ca.fmin, values),
-    "max": lambda *values: reduce(ca.fmax, values),
-}
-CASADI = Algebra(
-    lambda text: ca.SX(float(text)),
-    {name: (_RENAMED | _FOLDED).get(name) or getattr(ca, name) for name in ARITY},
-)
+__all__ = ["CASADI", "Compiled", "Dense", "by_rows", "column"]
 
 
 def column(expressions: Sequence[Any]) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from trimtab.model.compiled import CASADI
-from trimtab.model.expressions import Algebra, Comparison, parse_constraint
+from trimtab.model.expressions import Algebra, Comparison, Tables, parse_constraint
 from trimtab.settings.agent import Constraint
 
 
@@ -32,10 +32,10 @@ class Limit:
         return excess + algebra.number(repr(self.backoff))
 
 
-def limits_of(constraints: Iterable[Constraint]) -> tuple[Limit, ...]:
+def limits_of(constraints: Iterable[Constraint], tables: Tables | None = None) -> tuple[Limit, ...]:
     limits: dict[str, Limit] = {}
     for constraint in constraints:
-        comparisons = parse_constraint(constraint.expression)
+        comparisons = parse_constraint(constraint.expression, tables)
         for comparison in comparisons:
             name = f"{comparison.left.text} {comparison.relation} {comparison.right.text}"
             if constraint.name:

@@ -75,7 +75,9 @@ class Problem:
         known = {name: model.symbols[name] for name in variables}
         self.symbols = model.define(known | {name: self.y[k] for k, name in enumerate(noise)})
         """Every name as a CasADi expression of x, u, p and y, using y wherever it can."""
-        cost = self.sign * CASADI.build(parse_expression(objective), self.symbols)
+        cost = self.sign * CASADI.build(
+            parse_expression(objective, model.spec.arities), self.symbols
+        )
         self.q = column([cost, *(limit.build(self.symbols) for limit in limits)])
         self._outputs, self._quantities = self._compile(self.y_model), self._compile(self.q)
         self._predictions = self._compile_predictions()

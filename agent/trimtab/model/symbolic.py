@@ -1,6 +1,5 @@
 """A model file as symbolic equations, shared by optimizer, simulator and design tools."""
 
-from collections.abc import Mapping
 from graphlib import TopologicalSorter
 from typing import Any
 
@@ -10,7 +9,9 @@ import numpy as np
 from trimtab.arrays import as_array
 from trimtab.durations import SECONDS
 from trimtab.model.compiled import CASADI, column
-from trimtab.model.expressions import Algebra, Node, names_in, parse_equation, parse_expression
+from trimtab.model.expressions import parse_equation, parse_expression
+from trimtab.model.tables import table_function
+from trimtab.model.trees import Algebra, Node, Values, delays_in, names_in, table_key
 from trimtab.settings.model import ModelFile, State
 
 
@@ -31,6 +32,8 @@ class Model:
     ``x``, ``u`` and ``p`` are CasADi vectors of the states, inputs and parameters in the file's
     order, and ``symbols`` holds the expression for every name. Row i of ``f`` is the rate of state
     i where ``differential[i]``; the other rows are the algebraic equations.
+
+    Here a delay passes its signal straight on, as at steady state. See `Delays` for the rest.
     """
 
     def __init__(self, spec: ModelFile) -> None:
@@ -38,27 +41,26 @@ class Model:
         self.states = tuple(spec.states)
         self.inputs = tuple(spec.inputs)
         self.parameters = tuple(spec.parameters)
-        trees = {name: parse_expression(text) for name, text in spec.define.items()}
+        arities = spec.arities
+        trees = {name: parse_expression(text, arities) for name, text in spec.define.items()}
         order = TopologicalSorter({name: names_in(tree) for name, tree in trees.items()})
         self.definitions = {name: trees[name] for name in order.static_order() if name in trees}
-        equations = [parse_equation(text) for text in spec.equations]
+        equations = [parse_equation(text, arities) for text in spec.equations]
         rates = {equation.state: equation.rate for equation in equations}
         algebraic = (equation.rate for equation in equations if equation.state is None)
         self.equations: tuple[Node, ...] = tuple(
             rates.get(state) or next(algebraic) for state in self.states
         )
         self.differential = np.array([state in rates for state in self.states], dtype=np.bool_)
+        written = (*self.definitions.values(), *self.equations)
+        self.delays = tuple(dict.fromkeys(x for tree in written for x in delays_in(tree)))
+        self._tables = {table_key(name): table_function(x) for name, x in spec.tables.items()}
 
         groups = (self.states, self.inputs, self.parameters)
-        variables = {name: ca.SX.sym(name) for group in groups for name in group}
+        variables = self.variables = {name: ca.SX.sym(name) for group in groups for name in group}
         self.x, self.u, self.p = (column([variables[name] for name in group]) for group in groups)
         self.symbols = self.define(variables)
-        self.f = column(
-            [
-                CASADI.build(equation, self.symbols) / (SECONDS[spec.time_unit] if rate else 1)
-                for equation, rate in zip(self.equations, self.differential, strict=True)
-            ]
-        )
+        self.f = self.rates(self.symbols)
 
         inputs, states = spec.inputs.values(), spec.states.values()
         self.u_min = as_array([entry.min for entry in inputs])
@@ -69,9 +71,15 @@ class Model:
         self.x_max = as_array([np.inf if s.max is None else s.max for s in states])
         self.x_guess = np.clip(as_array([_guess(s) for s in states]), self.x_min, self.x_max)
 
-    def define(self, known: Mapping[str, Any], algebra: Algebra = CASADI) -> dict[str, Any]:
+    def rates(self, symbols: Values) -> Any:
+        """f, from these values of the names."""
+        unit = SECONDS[self.spec.time_unit]
+        rows = zip(self.equations, self.differential, strict=True)
+        return column([CASADI.build(tree, symbols) / (unit if rate else 1) for tree, rate in rows])
+
+    def define(self, known: Values, algebra: Algebra = CASADI) -> dict[Any, Any]:
         """``known`` with every definition added. A name that is already known is left as it is."""
-        values = dict(known)
+        values = {**self._tables, **known}
         for name, tree in self.definitions.items():
             if name not in values:
                 values[name] = algebra.build(tree, values)

@@ -22,7 +22,7 @@ from trimtab.durations import parse_duration
 from trimtab.settings.yaml_tree import KeyPath
 
 FORMAT = 1
-NAME = re.compile(r"[^\W\d]\w*")
+NAME = re.compile(r"[^\W\d]\w*(?:\[-?[0-9]+(?:,-?[0-9]+)*\])?")
 
 
 class Section(BaseModel):

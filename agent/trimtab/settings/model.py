@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, WithJsonSchema, model_validator
 
 from trimtab.settings.fields import FORMAT, Format, Name, Number, Range, Section, shorthand
+from trimtab.settings.tables import Table
 
 
 class Input(Range):
@@ -47,6 +48,8 @@ class ModelFile(Section):
     states: dict[Name, Annotated[State, shorthand("initial", State, float | None)]] = Field(
         default_factory=dict
     )
+    tables: dict[Name, Table] = Field(default_factory=dict)
+    """Curves and surfaces, which expressions call like functions."""
     define: dict[Name, Annotated[str, WithJsonSchema({"type": ["string", "number"]})]] = Field(
         default_factory=dict
     )
@@ -55,6 +58,11 @@ class ModelFile(Section):
     """One for each state: "der(x) = ..." or "a = b"."""
     units: dict[Name, str] = Field(default_factory=dict)
     """Units of parameters and definitions, for display."""
+
+    @property
+    def arities(self) -> dict[str, int]:
+        """The number of arguments of each table."""
+        return {name: len(table.axes) for name, table in self.tables.items()}
 
     def unit_of(self, name: str) -> str:
         declared = self.inputs.get(name) or self.states.get(name)
