@@ -18,6 +18,7 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask, as_array
 from trimtab.errors import SolveError
+from trimtab.estimate.delay_history import DelayHistory
 from trimtab.estimate.disturbances import Disturbances
 from trimtab.estimate.response import Dynamics, Response
 from trimtab.model.problem import Prediction, Problem
@@ -107,12 +108,12 @@ class Estimate:
         x = np.minimum(np.maximum(point.x + response.states @ transient, model.x_min), model.x_max)
         y = steady.y + response.measurements @ transient
         if not self.dynamics.lag:
-            exact = self.problem.outputs(x, point.u, point.p) + steady.gap
+            exact = self.dynamics.outputs(steady, transient, x) + steady.gap
             y = np.where(np.isfinite(exact), exact, y)
         return x, y
 
     def _limits(self, steady: Prediction, transient: Array, x: Array, y: Array) -> Array:
-        g = self.problem.quantities(steady.point.u, steady.point.p, y, x)[1:]
+        g = self.dynamics.limits(steady, transient, x, y)
         linear = steady.q[1:] + self.response.limits @ transient
         return np.where(np.isfinite(g), g, linear) - self.concessions
 
@@ -142,6 +143,7 @@ class Estimator:
         self._last: Estimate | None = None
         self._linearized_at: SteadyPoint | None = None
         self._failed_at = b""
+        self._history: DelayHistory | None = None
         self._delayed: deque[tuple[float, Array]] = deque()
         self.estimate: Estimate | None = None
         """None while the model has no solution."""
@@ -172,7 +174,8 @@ class Estimator:
             return None
         self._time, self._elapsed = time, time - self._time
         self._delayed.append((time, self.estimate.present[1] - self._gap))
-        shown, delayed = time - self.dead_time + 1e-9, self._delayed
+        unmodelled = max(self.dead_time - self._tuning.dynamics.dead_time, 0.0)
+        shown, delayed = time - unmodelled + 1e-9, self._delayed
         while len(delayed) > 1 and delayed[1][0] <= shown - ages.max():
             delayed.popleft()
         self.modelled = delayed[0][1]
@@ -188,10 +191,7 @@ class Estimator:
             same = last and steady.point is self._linearized_at and last.slowness == self.slowness
             response = last.response if last and same else dynamics.at(steady).slower(self.slowness)
             self._linearized_at = steady.point
-            transient = 0 * response.rest  # at first the plant is taken to be at rest
-            if last:
-                left = last.transient + dynamics.rest(last.steady) - response.rest
-                transient = response.decay(elapsed) @ left
+            transient = self._transient(steady, response, elapsed)
             if self._own_tuning and not (same or response.stable):
                 raise SolveError("the model is unstable here")
         except SolveError:
@@ -203,6 +203,16 @@ class Estimator:
             return self._advance(elapsed, inputs, p)
         known = (steady, response, transient, self._disturbances, *self._means)
         return Estimate(self._problem, dynamics, *known, self.slowness, self.dead_time)
+
+    def _transient(self, steady: Prediction, response: Response, elapsed: float) -> Array:
+        last, dynamics = self._last, self._tuning.dynamics
+        if last is None:  # at first the plant is taken to be at rest
+            self._history = DelayHistory(dynamics.delays, steady.point) if dynamics.delays else None
+            return 0 * response.rest
+        left = last.transient + dynamics.rest(last.steady) - response.rest
+        if self._history:
+            return self._history.advance(last.steady.point, steady.point, response, left, elapsed)
+        return response.decay(elapsed) @ left
 
     def correct(self, measurements: Array, seldom: Mask) -> None:
         """Takes in a share of what the sample shows, and all of what comes ``seldom``. NaN leaves

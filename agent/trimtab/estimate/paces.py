@@ -46,9 +46,10 @@ class Paces:
         self._dynamics, self._block = dynamics, block
         factors, extra, log_odds = (np.array(x) for x in zip(*_HYPOTHESES[:most], strict=True))
         self.factors, self.log_odds, self.delays = factors, log_odds, stated + extra * window
-        if stated and most >= len(_HYPOTHESES):  # min_wait may be no dead time at all
-            self.delays[-1] = 0.0
-        self._behind = np.rint(self.delays / block).astype(int)
+        modelled = min(dynamics.dead_time, stated)
+        if stated > modelled and most >= len(_HYPOTHESES):  # min_wait may be no dead time at all
+            self.delays[-1] = modelled
+        self._behind = np.rint((self.delays - modelled) / block).astype(int)
         self.lags = lags[:, None] * SLOWNESS
         self._past: deque[tuple[Array, Array, Array, Array]] = deque(
             maxlen=int(self._behind.max() + lateness / block) + 2
@@ -81,7 +82,8 @@ class Paces:
     def _decay(self, response: Response, *times: float) -> Array:
         key = (float(f"{times[0]:.2g}"), float(f"{times[1]:.2g}"))
         if key not in self._decays:
-            rates = response.rates * (as_array(times)[:, None] / SLOWNESS)[..., None, None]
+            factors = np.where(response.in_delays, 1.0, SLOWNESS[:, None])
+            rates = response.rates * (as_array(times)[:, None, None] / factors)[..., None]
             with np.errstate(all="ignore"):
                 decays = as_array(expm(rates)) if rates.size else rates
             self._decays = {key: np.nan_to_num(decays, posinf=0.0, neginf=0.0)}

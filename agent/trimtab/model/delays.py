@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from trimtab.arrays import Array, as_array
 from trimtab.durations import SECONDS
 from trimtab.model.compiled import CASADI, Compiled, column
+from trimtab.model.steady_state import SteadyPoint
 from trimtab.model.symbolic import Model
 
 
@@ -27,14 +28,15 @@ class Delays:
         outputs = {delay: self.d[k] for k, delay in enumerate(model.delays)}
         self.symbols = model.define(model.variables | outputs)
         self.f = model.rates(self.symbols)
-        self.signals, self.times = self._build(self.symbols)
-        self.steady_signals, steady_times = self._build(model.symbols)
+        self.signals, self.times = self.build(self.symbols)
+        self.steady_signals, steady_times = self.build(model.symbols)
         """The signals with no delay before them, as expressions of x, u and p."""
         arguments = [model.x, model.u, model.p]
         self._now = Compiled([*arguments, self.d], ca.vertcat(self.signals, self.times))
         self._steady = Compiled(arguments, ca.vertcat(self.steady_signals, steady_times))
 
-    def _build(self, symbols: Any) -> tuple[Any, Any]:
+    def build(self, symbols: Any) -> tuple[Any, Any]:
+        """The signals and the times, from these values of the names."""
         delays, unit = self.model.delays, SECONDS[self.model.spec.time_unit]
         signals = column([CASADI.build(delay.signal, symbols) for delay in delays])
         return signals, column([unit * CASADI.build(delay.time, symbols) for delay in delays])
@@ -53,14 +55,15 @@ class Delays:
         model.p, model.f, model.symbols = ca.vertcat(model.p, self.d), self.f, self.symbols
         return model
 
-    def dead_time(self, times: Array, outputs: Sequence[str]) -> float:
+    def dead_time(self, point: SteadyPoint, outputs: Sequence[str]) -> float:
         """The longest that a move takes to come out of a delay that one of ``outputs`` feels."""
+        times = np.maximum(self.at_rest(point.x, point.u, point.p)[1], 0)
         model, count = self.model, len(times)
         variables = ca.vertcat(model.x, self.d, model.u)
         size, states = variables.numel(), len(model.states)
         rates, signals, felt = (
             sparse.csr_array(ca.DM(ca.jacobian_sparsity(rows, variables), 1).sparse())
-            for rows in (self.f, self.signals, column([self.symbols[name] for name in outputs]))
+            for rows in (self.f, self.signals, column([self.symbols.get(x, 0) for x in outputs]))
         )
         # An algebraic equation belongs to no one state, and moves every algebraic state in it.
         instant = sparse.diags_array(as_array(~model.differential))

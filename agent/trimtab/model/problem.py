@@ -17,6 +17,7 @@ import numpy as np
 from trimtab.arrays import Array, Mask, as_array
 from trimtab.errors import SolveError
 from trimtab.model.compiled import CASADI, Compiled, Dense, by_rows, column
+from trimtab.model.delays import Delays
 from trimtab.model.expressions import parse_expression
 from trimtab.model.limits import Limit
 from trimtab.model.steady_state import SteadyPoint, SteadyStates
@@ -111,6 +112,13 @@ class Problem:
     @property
     def has_dynamics(self) -> bool:
         return bool(self.model.differential.any())
+
+    @cached_property
+    def dead_time(self) -> float:
+        """The longest that the model's delays keep a move from a measurement, in seconds."""
+        if not self.model.delays:
+            return 0.0
+        return Delays(self.model).dead_time(self.steady.anchor, self.measurements)
 
     def uses(self, quantities: Any) -> Mask:
         """The measurements that symbolic ``quantities`` depend on."""
