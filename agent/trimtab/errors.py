@@ -50,6 +50,9 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
 def suggest(word: str, choices: Iterable[str], lead: str = "it has") -> str:
     """The tail of a message about an unknown word: ``(it has u1, u2); did you mean "u2"?``."""
     names = list(choices)
+    stem = word.partition("[")[0] + "["
+    if len(family := [name for name in names if name.startswith(stem)]) > 1:
+        return f"({lead} {family[0]} to {family[-1]})"
     shown = ", ".join(names[:_NAMES_SHOWN]) + (", ..." if len(names) > _NAMES_SHOWN else "")
     match = closest(word, names)
     return f"({lead} {shown or 'none'})" + (f'; did you mean "{match}"?' if match else "")

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 from trimtab.control.base import ControlLaw, ControlOptions
 from trimtab.control.registry import CONTROL_LAWS, law_type
 from trimtab.errors import Finding, InputError, SolveError, suggest
+from trimtab.language.ranges import Ranges
+from trimtab.language.reading import PLANT_KEYS, make_agent_plain, make_plain
 from trimtab.methods.base import Method, MethodOptions, OptionError
 from trimtab.methods.registry import METHODS, method_type
 from trimtab.model.agent_checks import check_agent
@@ -24,6 +26,7 @@ from trimtab.settings.model import Input, ModelFile
 from trimtab.settings.plant import PlantFile, event_findings
 
 Built = TypeVar("Built")
+Spec = TypeVar("Spec", bound=ModelFile)
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,11 @@ class Project:
     method_options: MethodOptions
     control_options: ControlOptions | None
     source: Source
+    model_source: Source = field(default_factory=Source)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the settings cross to another process, which compiles the model for itself."""
-        return Project, tuple(getattr(self, field.name) for field in fields(self))
+        return Project, tuple(getattr(self, part.name) for part in fields(self))
 
     @property
     def name(self) -> str:
@@ -98,6 +102,7 @@ class Project:
                 [(name, entry.min, entry.max) for name, entry in model.inputs.items()],
                 [list(model.parameters.items()), list(model.states), model.time_unit],
                 [sorted(model.define.items()), model.equations],
+                *((name, x.x, x.y, x.z) for name, x in sorted(model.tables.items())),
             ],
             "problem": [
                 [settings.minimize, settings.maximize],
@@ -130,6 +135,11 @@ def load_project(
         agent.override(("method",), method if isinstance(method, str) else dict(method))
     for key, value in (overrides or {}).items():
         agent.override(tuple(key.split(".")), value)
+    model, ranges, model_findings = _read_model(agent)
+    try:
+        make_agent_plain(agent, ranges)
+    except InputError as error:  # a size that is missing may be the model's fault
+        raise InputError(*(model_findings or error.findings)) from None
     settings = agent.validate(AgentFile)
     options = _options(agent, "method", METHODS, method_type, "auto")
     when = agent.section("schedule").get("when")
@@ -137,24 +147,51 @@ def load_project(
         cause = f"{options.name} learns only from steady states; use auto, or when: steady"
         agent.report(("schedule", "when"), cause)
     control = _options(agent, "control", CONTROL_LAWS, law_type, None)
-    spec, model_findings = _check_with_model(agent)
+    spec = _checked(model, _kind(model)) if model else None
+    if model or agent.data.get("model") is None:
+        check_agent(agent, model)
+    model_findings += model.findings if model else []
     if settings is None or agent.findings or model_findings:
         raise InputError(*_in_order(agent.findings), *_in_order(model_findings))
-    project = Project(settings, _effective_model(spec, settings), options, control, agent.source)
+    sources = agent.source, model.source if model else Source()
+    project = Project(settings, _effective_model(spec, settings), options, control, *sources)
     try:
         _ = project.problem.steady.anchor
     except SolveError as error:
         raise InputError(Finding(str(error), str(settings.model), place="equations")) from None
+    if (dead_time := project.problem.dead_time) > settings.steady_state.min_wait:
+        waiting = settings.steady_state.model_copy(update={"min_wait": dead_time})
+        project = replace(project, settings=settings.model_copy(update={"steady_state": waiting}))
     _ = project.method
     return project
 
 
 def load_plant(path: str | Path) -> PlantFile:
     """Reads and checks a plant file."""
-    document = Document(Path(path))
-    spec = document.validate(PlantFile)
+    make_plain(document := Document(Path(path)))
+    return _sound(document, PlantFile)
+
+
+def load_model(path: str | Path) -> tuple[ModelFile, Source]:
+    """Reads and checks a model file, or a plant file, with no agent."""
+    make_plain(document := Document(Path(path)))
+    return _sound(document, _kind(document)), document.source
+
+
+def _kind(document: Document) -> type[ModelFile]:
+    """A plant file will do as a model: it is the perfect one."""
+    return PlantFile if PLANT_KEYS & document.data.keys() else ModelFile
+
+
+def _checked(document: Document, kind: type[Spec]) -> Spec | None:
+    spec = document.validate(kind)
     check_model(document)
-    for place, message in event_findings(spec) if spec else ():
+    return spec
+
+
+def _sound(document: Document, kind: type[Spec]) -> Spec:
+    spec = _checked(document, kind)
+    for place, message in event_findings(spec) if isinstance(spec, PlantFile) else ():
         document.report(place, message)
     if spec is None or document.findings:
         raise InputError(*_in_order(document.findings))
@@ -162,7 +199,7 @@ def load_plant(path: str | Path) -> PlantFile:
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:
-    return sorted(findings, key=lambda finding: finding.line or 0)
+    return sorted(findings, key=lambda finding: (finding.file, finding.line or 0))
 
 
 def _options(
@@ -185,25 +222,14 @@ def _options(
     return agent.validate(kind(name).options_type, (block,))
 
 
-def _check_with_model(agent: Document) -> tuple[ModelFile | None, list[Finding]]:
-    name = agent.data.get("model")
-    if name is None:
-        check_agent(agent, None)
-    if not isinstance(name, str):
-        return None, []
-    path = agent.path.parent / Path(name.strip().replace("\\", "/")).expanduser()
+def _read_model(agent: Document) -> tuple[Document | None, Ranges | None, list[Finding]]:
+    if not isinstance(name := agent.data.get("model"), str):
+        return None, None, []
     try:
-        model = Document(path)
+        model = agent.open(("model",), agent.beside(name))
+        return model, make_plain(model), []
     except InputError as error:
-        if error.findings[0].line:
-            return None, list(error.findings)
-        agent.report(("model",), str(error))
-        return None, []
-    # A plant file will do as a model: it is the perfect one.
-    spec = model.validate(PlantFile if "sensors" in model.data else ModelFile)
-    check_model(model)
-    check_agent(agent, model)
-    return spec, model.findings
+        return None, None, list(error.findings)
 
 
 def _effective_model(spec: ModelFile | None, settings: AgentFile) -> ModelFile:

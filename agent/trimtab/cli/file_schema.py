@@ -27,7 +27,23 @@ def _tidy(node: Any) -> Any:
         or (node.get("type") == "string" and not isinstance(default, str))
     ):
         node = {key: value for key, value in node.items() if key != "default"}
+    if node.get("type") == "object" and isinstance(node.get("additionalProperties"), dict):
+        # Under a name with a range, any value may be a list with one for each element.
+        node = node | {"patternProperties": {r"\.\.|\[[^\]]*[A-Za-z]": {}}}
     return {k: _tidy(v) for k, v in node.items() if not (k == "title" and isinstance(v, str))}
+
+
+def _allow_extends(root: dict[str, Any], definitions: dict[str, Any]) -> None:
+    """A file that extends another may leave out what that one has."""
+    about = "A model or plant file to start from. Entries here are merged into its own, by name."
+    root["properties"]["extends"] = {"type": "string", "description": about}
+    complete = {"additionalProperties": {"required": definitions["Input"].pop("required")}}
+    root["if"] = {"required": ["extends"]}
+    root["else"] = {"required": root.pop("required"), "properties": {"inputs": complete}}
+    del definitions["Table"]["required"]
+    for key in ("parameters", "tables", "define", "units"):
+        block = root["properties"][key]
+        block["additionalProperties"] = {"anyOf": [block["additionalProperties"], {"type": "null"}]}
 
 
 def schema_text(kind: str) -> str:
@@ -47,5 +63,7 @@ def schema_text(kind: str) -> str:
             for name, options in block.items()
         ]
         root["properties"][key]["anyOf"] = [{"enum": list(block)}, *named]
+    if kind != "agent":
+        _allow_extends(root, shared["$defs"])
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return json.dumps({"$schema": dialect, **_tidy(root | shared)}, indent=1) + "\n"

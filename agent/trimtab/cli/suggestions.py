@@ -35,17 +35,18 @@ def suggestions(project: Project) -> Iterator[Finding]:
 def _needed(project: Project) -> set[str]:
     """The names that the objective, a limit or ``running`` uses, also through definitions."""
     settings, define = project.settings, project.model.define
-    waiting = names_in(parse_expression(project.problem.objective))
+    tables = project.model.arities
+    waiting = names_in(parse_expression(project.problem.objective, tables))
     for text in (
         *(limit.expression for limit in settings.constraints),
         *settings.running,
     ):
         with suppress(ExpressionError):
-            for link in parse_constraint(text):
+            for link in parse_constraint(text, tables):
                 waiting += names_in(link.left.node) + names_in(link.right.node)
     found: set[str] = set()
     while waiting:
         if (name := waiting.pop()) not in found:
             found.add(name)
-            waiting += names_in(parse_expression(define[name])) if name in define else []
+            waiting += names_in(parse_expression(define[name], tables)) if name in define else []
     return found

@@ -3,8 +3,9 @@
 from typing import Any
 
 from trimtab.errors import suggest
-from trimtab.model.checks import check_names, declared_names, parse_at
+from trimtab.model.checks import Vocabulary, declared_names
 from trimtab.model.expressions import Node, names_in, parse_constraint, parse_expression
+from trimtab.model.trees import delays_in
 from trimtab.settings.document import Document
 from trimtab.settings.yaml_tree import KeyPath
 
@@ -36,8 +37,11 @@ def check_agent(agent: Document, model: Document | None) -> None:
     _check_bands(agent)
     known = [*names, *agent.section("measurements"), *agent.section("parameters")]
     used: set[str] = set()
-    for place, node in _expressions(agent):
-        check_names(agent, place, node, dict.fromkeys(known))
+    vocabulary = Vocabulary(agent, known, model)
+    for place, node in _expressions(agent, vocabulary):
+        vocabulary.check(place, node)
+        if delays_in(node):
+            agent.report(place, "delay() belongs in the model; give it a name there, under define")
         used.update(names_in(node))
     parameters = [name for name, section in names.items() if section == "parameters"]
     for name in agent.section("parameters"):
@@ -62,23 +66,23 @@ def _no_parameter(name: str, parameters: list[str]) -> str:
     return f'the model has no parameter "{name}" {suggest(name, parameters)}'
 
 
-def _expressions(agent: Document) -> list[tuple[KeyPath, Node]]:
+def _expressions(agent: Document, vocabulary: Vocabulary) -> list[tuple[KeyPath, Node]]:
     goals = [key for key in ("minimize", "maximize") if agent.data.get(key) is not None]
     if len(goals) != 1:
         agent.report(tuple(goals[1:]), 'give exactly one of "minimize" and "maximize"')
     found: list[tuple[KeyPath, Node]] = []
     for goal in goals:
-        if tree := parse_at(agent, (goal,), agent.data[goal], parse_expression):
+        if tree := vocabulary.parse((goal,), agent.data[goal], parse_expression):
             found.append(((goal,), tree))
     for index, text in enumerate(agent.items("running")):
-        links = parse_at(agent, ("running", index), text, parse_constraint) or []
+        links = vocabulary.parse(("running", index), text, parse_constraint) or []
         found += [(("running", index), side.node) for x in links for side in (x.left, x.right)]
         if any(not names_in(link.left.node) for link in links):
             agent.report(("running", index), "this compares two numbers; it needs a variable")
     for index, entry in enumerate(agent.items("constraints")):
         path = ("constraints", index)
         text = entry.get("expression") if isinstance(entry, dict) else entry
-        links = parse_at(agent, path, text, parse_constraint) or []
+        links = vocabulary.parse(path, text, parse_constraint) or []
         found += [(path, side.node) for link in links for side in (link.left, link.right)]
         backoff = _number(entry, "backoff", 0)
         if backoff and any(link.relation == "==" for link in links):

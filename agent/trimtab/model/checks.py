@@ -4,43 +4,72 @@ They read a document's raw data, not its settings, so that they still run when a
 file is malformed, and the user sees every problem at once.
 """
 
+import math
 from collections.abc import Callable, Collection
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeVar
 
 from trimtab.errors import suggest
+from trimtab.model.algebra import CASADI
 from trimtab.model.expressions import (
-    CONSTANTS,
+    ARITY,
     ExpressionError,
-    Node,
-    names_in,
+    Tables,
     parse_equation,
     parse_expression,
 )
+from trimtab.model.trees import CONSTANTS, Delay, Lookup, Node, names_in, table_key, walk
 from trimtab.settings.document import Document
 from trimtab.settings.yaml_tree import KeyPath
 
 SECTIONS = ("inputs", "parameters", "states", "define")
+MAX_DELAYS, MAX_POINTS_READ = 100, 100_000
 
 Parsed = TypeVar("Parsed")
 
 
-def parse_at(
-    document: Document, path: KeyPath, text: Any, parse: Callable[[str], Parsed]
-) -> Parsed | None:
-    """What ``text`` parses to, or None. Validation reports a value that is not text at all."""
-    if isinstance(text, str | int | float) and not isinstance(text, bool):
-        try:
-            return parse(str(text))
-        except ExpressionError as error:
-            document.report(path, str(error))
-    return None
+class Vocabulary:
+    """The names and tables that a file's expressions may use."""
 
+    def __init__(self, document: Document, names: Collection[str], model: Document | None) -> None:
+        self._document, self._names = document, dict.fromkeys(names)
+        written = model.section("tables") if model else {}
+        self.tables = {
+            n: 1 + (isinstance(x, dict) and x.get("z") is not None) for n, x in written.items()
+        }
+        self._known = {*names, *CONSTANTS, *map(table_key, self.tables)}
+        self.trees: list[tuple[KeyPath, Node]] = []
+        """Every expression that has been checked."""
+        self._told: set[tuple[object, ...]] = set()
 
-def check_names(document: Document, path: KeyPath, node: Node, known: Collection[str]) -> None:
-    for name in names_in(node):
-        if name not in known and name not in CONSTANTS:
-            document.report(path, f'unknown name "{name}" {suggest(name, known, "known are")}')
+    def parse(
+        self, path: KeyPath, text: Any, parse: Callable[[str, Tables], Parsed]
+    ) -> Parsed | None:
+        """What ``text`` parses to, or None. Validation reports a value that is not text at all."""
+        if isinstance(text, str | int | float) and not isinstance(text, bool):
+            try:
+                return parse(str(text), self.tables)
+            except ExpressionError as error:
+                if self.is_first(path, None):
+                    self._document.report(path, str(error))
+        return None
+
+    def check(self, path: KeyPath, node: Node) -> None:
+        self.trees.append((path, node))
+        for name in names_in(node):
+            if name not in self._known and self.is_first(path, name.partition("[")[0]):
+                self._document.report(path, f'unknown name "{name}" {self._advice(name)}')
+
+    def is_first(self, path: KeyPath, subject: str | None) -> bool:
+        """A line that is written out many times has each of its mistakes as many times."""
+        count = len(self._told)
+        self._told.add((self._document.source.finding(path, ""), subject))
+        return len(self._told) > count
+
+    def _advice(self, name: str) -> str:
+        if name in self.tables:
+            return f"(that is a table; write {name}(...))"
+        return suggest(name, self._names, "known are")
 
 
 def declared_names(document: Document) -> dict[str, str]:
@@ -55,10 +84,11 @@ def declared_names(document: Document) -> dict[str, str]:
 
 def check_model(document: Document) -> None:
     names = declared_names(document)
+    vocabulary = Vocabulary(document, names, document)
     uses: dict[str, list[str]] = {}
     for name, text in document.section("define").items():
-        if tree := parse_at(document, ("define", name), text, parse_expression):
-            check_names(document, ("define", name), tree, names)
+        if tree := vocabulary.parse(("define", name), text, parse_expression):
+            vocabulary.check(("define", name), tree)
             uses[name] = names_in(tree)
     try:
         TopologicalSorter(uses).prepare()
@@ -69,27 +99,66 @@ def check_model(document: Document) -> None:
             f"circular definition: {' -> '.join(cycle)}; "
             "make one of them a state with an algebraic equation",
         )
-    _check_equations(document, names, uses)
+    _check_equations(document, vocabulary, uses)
+    _check_tables(document, vocabulary.trees)
+    _check_delays(document, vocabulary.trees)
     for section in ("units", "sensors"):
         for name in document.section(section):
             if name not in names:
                 document.report((section, name), f'the file has no "{name}" {suggest(name, names)}')
 
 
-def _check_equations(document: Document, names: dict[str, str], uses: dict[str, list[str]]) -> None:
+def _check_tables(document: Document, trees: list[tuple[KeyPath, Node]]) -> None:
+    sizes = {}
+    for name, entry in document.section("tables").items():
+        if name in (*ARITY, "sum", "der"):
+            document.report(("tables", name), f"{name}() is built in; give the table another name")
+        axes = (
+            [entry.get(key) for key in "xy"[: 1 + ("z" in entry)]]
+            if isinstance(entry, dict)
+            else []
+        )
+        sizes[name] = math.prod(len(axis) for axis in axes if isinstance(axis, list))
+    read = sum(sizes[x.table] for _, tree in trees for x in walk(tree) if isinstance(x, Lookup))
+    if read > MAX_POINTS_READ:
+        cause = f"{read:,} points, counted at each use, are over the limit of {MAX_POINTS_READ:,}"
+        document.report(("tables",), cause)
+
+
+def _check_delays(document: Document, trees: list[tuple[KeyPath, Node]]) -> None:
+    delays = {x: path for path, tree in trees for x in walk(tree) if isinstance(x, Delay)}
+    if len(delays) > MAX_DELAYS:
+        cause = f"the model has {len(delays):,} delays, over the limit of {MAX_DELAYS}"
+        document.report(list(delays.values())[MAX_DELAYS], cause)
+        return
+    given = document.section("parameters").items()
+    numbers = {n: CASADI.number(str(x)) for n, x in given if type(x) in (int, float)}
+    for delay, path in delays.items():
+        if {*names_in(delay.time)} <= numbers.keys():
+            time = float(CASADI.build(delay.time, numbers))
+            if not 0 <= time < math.inf:
+                document.report(path, f"a delay of {time:g}; its time must be zero or more")
+
+
+def _check_equations(
+    document: Document, vocabulary: Vocabulary, uses: dict[str, list[str]]
+) -> None:
     states, equations = document.section("states"), document.items("equations")
     rated: set[str] = set()
     pending: list[str] = []
     for index, text in enumerate(equations):
         path = ("equations", index)
-        if not (equation := parse_at(document, path, text, parse_equation)):
+        if not (equation := vocabulary.parse(path, text, parse_equation)):
             continue
-        check_names(document, path, equation.rate, names)
+        vocabulary.check(path, equation.rate)
         pending += names_in(equation.rate)
         if (state := equation.state) is None:
             continue
         if state not in states:
-            document.report(path, f"der({state}): there is no such state {suggest(state, states)}")
+            if vocabulary.is_first(path, "der"):
+                document.report(
+                    path, f"der({state}): there is no such state {suggest(state, states)}"
+                )
         elif state in rated:
             document.report(path, f"a second equation for der({state}); keep one")
         rated.add(state)

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from trimtab.settings.yaml_tree import KeyPath, YamlError, YamlTree, plain_scala
 MAX_BYTES = 5_000_000
 
 _VARIABLE = re.compile(r"\$\{(\w+)(?::-([^}]*))?\}")
+_INDEX = re.compile(r"\[[-0-9,]+\]")
 _EXPECTED = {
     "float": "a number",
     "int": "a whole number",
@@ -39,8 +40,13 @@ class Source:
 
     file: str = ""
     lines: Mapping[KeyPath, int] = field(default_factory=dict)
+    origins: Mapping[KeyPath, tuple["Source", KeyPath]] = field(default_factory=dict)
+    """Where an entry was written, if it comes from a range or from a file that is extended."""
 
     def finding(self, path: KeyPath, message: str) -> Finding:
+        for n in range(len(path), -1, -1):
+            if origin := self.origins.get(path[:n]):
+                return origin[0].finding((*origin[1], *path[n:]), message)
         known = (path[:n] for n in range(len(path), -1, -1) if path[:n] in self.lines)
         line = self.lines.get(next(known, ()))
         place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in path)
@@ -63,6 +69,7 @@ class Document:
         self._lines = tree.lines
         self.source = Source(str(path), tree.lines)
         self.findings: list[Finding] = []
+        self._reported: set[Finding] = set()
         self._unset: set[KeyPath] = set()
         for key, line, first in tree.duplicates:
             message = f'duplicate key "{key[-1]}", first used on line {first}; keep one'
@@ -70,9 +77,24 @@ class Document:
         self._substitute(self.data, ())
 
     def report(self, path: KeyPath, message: str) -> None:
+        """A mistake that a range repeats is reported for its first element only."""
         finding = self.source.finding(path, message)
-        if finding not in self.findings:
+        if (kind := replace(finding, message=_INDEX.sub("", message))) not in self._reported:
+            self._reported.add(kind)
             self.findings.append(finding)
+
+    def beside(self, name: str) -> Path:
+        """The path that this file means by ``name``."""
+        return self.path.parent / Path(name.strip().replace("\\", "/")).expanduser()
+
+    def open(self, at: KeyPath, path: Path) -> "Document":
+        """The file that is named ``at`` a key. If there is none to read, that key is blamed."""
+        try:
+            return Document(path)
+        except InputError as error:
+            if error.findings[0].line:
+                raise
+            raise InputError(self.source.finding(at, str(error))) from None
 
     def override(self, path: tuple[str, ...], value: Any) -> None:
         """Replaces a value, as a command-line flag does. A finding about it has no line."""
@@ -134,6 +156,9 @@ class Document:
         value = parent.pop(key)
         if key[:1].isdigit() and value is None:
             self.report(path[:-1], f'stray ",{key}": write decimals with a point, not a comma')
+            return True
+        if value is None and key.count(")") > key.count("("):
+            self.report(path[:-1], "inside {...}, put quotes round an expression that has a comma")
             return True
         self.report(path, f'unknown key "{key}" {suggest(key, allowed, "expected")}')
         meant = closest(key, allowed)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, WithJsonSchema, model_validator
 
 from trimtab.settings.fields import FORMAT, Format, Name, Number, Range, Section, shorthand
-from trimtab.settings.tables import Table
+from trimtab.settings.tables import WrittenTable
 
 
 class Input(Range):
@@ -48,7 +48,7 @@ class ModelFile(Section):
     states: dict[Name, Annotated[State, shorthand("initial", State, float | None)]] = Field(
         default_factory=dict
     )
-    tables: dict[Name, Table] = Field(default_factory=dict)
+    tables: dict[Name, WrittenTable] = Field(default_factory=dict)
     """Curves and surfaces, which expressions call like functions."""
     define: dict[Name, Annotated[str, WithJsonSchema({"type": ["string", "number"]})]] = Field(
         default_factory=dict

@@ -1,9 +1,9 @@
 """The ``tables`` block of a model file."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from trimtab.settings.fields import Number, Section, refuse
 
@@ -65,3 +65,10 @@ class TableFile(Section):
     x: Column | None = None
     y: Column | None = None
     z: Column | None = None
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, for a file whose numbers do not give it away."""
+
+
+WrittenTable = Annotated[
+    Table, BeforeValidator(lambda table: table, json_schema_input_type=Table | TableFile | str)
+]

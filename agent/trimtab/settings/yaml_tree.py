@@ -19,6 +19,8 @@ MAX_VALUES = 300_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _NUMBER = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_INDEX = re.compile(r"(?<=\w)\[[^][{}:#\"'\n]{1,80}\]|(?<=[\w.=])\{(i|\w+\.\.\w+)\}")
+_MASK = str.maketrans("[]{},", "\ue000\ue001\ue002\ue003\ue004")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 # Text pasted from a word processor or a web page.
 _TYPOGRAPHY = str.maketrans(
@@ -47,12 +49,23 @@ class YamlTree:
     """``data`` is the document; ``duplicates`` lists (path, line, line of the first use)."""
 
     def __init__(self, text: str) -> None:
+        text = text.translate(_TYPOGRAPHY)
+        try:
+            self._parse(text, {})
+        except YamlError:
+            # YAML allows no x[1] inside {...} or [...] without quotes, but what is meant is clear.
+            masked = _INDEX.sub(lambda index: index.group().translate(_MASK), text)
+            if masked == text:
+                raise
+            self._parse(masked, {mask: sign for sign, mask in _MASK.items()})
+
+    def _parse(self, text: str, unmask: dict[int, int]) -> None:
         self.data: Any = None
         self.lines: dict[KeyPath, int] = {}
         self.duplicates: list[tuple[KeyPath, int, int]] = []
         self._anchors: dict[str, Any] = {}
         self._values = self._aliases = 0
-        text = text.translate(_TYPOGRAPHY)
+        self._unmask = unmask
         self._events: Iterator[Any] = iter(yaml.parse(text, Loader=_LOADER))
         try:
             self._read_stream()
@@ -89,7 +102,8 @@ class YamlTree:
             raise YamlError(f'the YAML tag "{event.tag}" is not allowed', line)
         value: Any
         if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style or event.tag else plain_scalar(event.value)
+            text = event.value.translate(self._unmask)
+            value = text if event.style or event.tag else plain_scalar(text)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
@@ -106,7 +120,7 @@ class YamlTree:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise YamlError("a key must be a plain name", _line(event))
-            key = event.value
+            key = event.value.translate(self._unmask)
             first = self.lines.setdefault((*path, key), _line(event))
             value = self._read(next(self._events), (*path, key))
             if key == "<<":

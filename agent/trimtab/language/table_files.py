@@ -1,0 +1,146 @@
+"""Tables from CSV files: columns of points, or a grid with x down its side and y along its top."""
+
+import math
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from trimtab.errors import Finding, InputError, suggest
+from trimtab.settings.document import Document
+from trimtab.settings.tables import MAX_POINTS, TableFile
+from trimtab.table.hints import Hints, Unreadable
+from trimtab.table.numbers import figure, marks_in, number_style
+from trimtab.table.row import Row
+from trimtab.table.rows import read_rows
+
+_MAX_BYTES = 5_000_000
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+
+
+def read_tables(document: Document) -> None:
+    """Puts each file's points in the place of its name. Raises InputError if one has a fault."""
+    tables, findings = document.section("tables"), list[Finding]()
+    for name, entry in tables.items():
+        if isinstance(entry, str):
+            entry = tables[name] = {"file": entry}
+        if not isinstance(entry, dict) or not ("file" in entry or _names_columns(entry)):
+            continue
+        if (source := document.validate(TableFile, ("tables", name))) is None:
+            raise InputError(*document.findings)
+        path = document.beside(source.file)
+        try:
+            tables[name] = _points(_Sheet(path, source), source)
+        except OSError as error:
+            cause = f"{path}: cannot read the file: {error.strerror}"
+            findings.append(document.source.finding(("tables", name), cause))
+        except Unreadable as error:
+            findings.append(Finding(error.message, str(path), error.line, f"table {name}"))
+    if findings:
+        raise InputError(*document.findings, *findings)
+
+
+def _names_columns(entry: dict[str, Any]) -> bool:
+    """No list of points, so that "file" must be misspelt or missing."""
+    return bool(entry) and all(isinstance(value, str) for value in entry.values())
+
+
+class _Sheet:
+    """``rows`` start at the first that is all numbers. ``above`` has the rows before it."""
+
+    def __init__(self, path: Path, source: TableFile) -> None:
+        if path.stat().st_size > _MAX_BYTES:
+            raise Unreadable(f"the file is larger than the limit of {_MAX_BYTES / 1e6:g} MB")
+        with path.open("rb") as file:
+            found = read_rows(file, path, Hints(), [], lambda share: None)
+            read = list(islice(found.rows, 2 * MAX_POINTS))
+        rows = [(n, [x.strip() for x in cells]) for n, cells in read if cells[0][:1] != "#"]
+        width = max((len(cells) for _, cells in rows), default=0)
+        if len(read) == 2 * MAX_POINTS or width > MAX_POINTS:
+            raise Unreadable(f"more points than the limit of {MAX_POINTS:,}")
+        used = sorted({k for _, cells in rows for k, cell in enumerate(cells) if cell})
+        if len(used) * len(rows) > 100 * MAX_POINTS:
+            raise Unreadable(f"more points than the limit of {MAX_POINTS:,}")
+        rows = [(n, [cells[k] if k < len(cells) else "" for k in used]) for n, cells in rows]
+        first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, source)), None)
+        if first is None:
+            raise Unreadable("found no row with two numbers; a table needs columns for x and y")
+        self.above, self.rows = rows[:first], rows[first:]
+        self._separator, self._decimal = found.separator, source.decimal
+        self._marks = marks_in([cell for _, cells in self.rows for cell in cells])
+
+    @property
+    def headings(self) -> list[str]:
+        """The first of the fullest rows above the numbers: not a title, and not the units."""
+        return max((cells for _, cells in self.above), key=lambda x: sum(map(bool, x)), default=[])
+
+    def column(self, heading: str | None, default: int) -> int:
+        if heading is None:
+            return default
+        for tidy in (str.strip, lambda text: _UNIT.sub("", text).casefold()):
+            matches = [k for k, text in enumerate(self.headings) if tidy(text) == tidy(heading)]
+            if len(matches) == 1:
+                return matches[0]
+        count = "several columns are" if matches else "no column is"
+        raise Unreadable(f'{count} headed "{heading}" {suggest(heading, self.headings)}')
+
+    def numbers(self, cells: list[tuple[int, str]]) -> list[float]:
+        """``cells`` are each with their line."""
+        texts = [text for _, text in cells]
+        try:
+            style = number_style(texts, self._marks, self._separator, self._decimal)
+        except Unreadable as error:
+            raise Unreadable(re.sub(r"--decimal (\w+)", r'"decimal: \1"', error.message)) from None
+        values: list[float] = style.read(texts).tolist()
+        for (line, text), value in zip(cells, values, strict=True):
+            if math.isnan(value):
+                found = f'"{text[:40]}"' if text else "an empty cell"
+                raise Unreadable(f"expected a number, found {found}", line)
+        return values
+
+    def down(self, column: int, rows: list[Row]) -> list[float]:
+        return self.numbers([(line, cells[column]) for line, cells in rows])
+
+
+def _is_data(cells: list[str], source: TableFile) -> bool:
+    numbers = [bool(figure(cell)) for cell in cells]
+    return sum(numbers) >= 2 and (numbers[0] or bool(source.x and source.x not in cells))
+
+
+def _points(sheet: _Sheet, source: TableFile) -> dict[str, Any]:
+    width, chosen = len(sheet.rows[0][1]), (source.x, source.y, source.z)
+    top = sheet.above[-1] if sheet.above else (0, [])
+    if width > 2 and not any(chosen) and top[1] and all(map(figure, top[1][1:])):
+        columns = [sheet.down(k, sheet.rows) for k in range(width)]
+        y = sheet.numbers([(top[0], cell) for cell in top[1][1:]])
+        return {"x": columns[0], "y": y, "z": [list(x) for x in zip(*columns[1:], strict=True)]}
+    if width > 2 and not (source.y or source.z or _repeats(sheet)):
+        raise Unreadable(
+            f"which of these {width} columns? Name them, as in {{file: ..., x: load, y: power}}; "
+            "a grid needs an empty or worded top left cell, and then the values of y"
+        )
+    count = 2 + bool(source.z or (width > 2 and not source.y))
+    picked = [sheet.column(heading, k) for k, heading in enumerate(chosen[:count])]
+    if len(set(picked)) < count or max(picked) >= width:
+        raise Unreadable(f"{' and '.join('xyz'[:count])} each need a column of their own")
+    # Curves that share a file need not have a value at every x.
+    rows = [row for row in sheet.rows if row[1][picked[-1]] or count == 3 or width == 2]
+    values = [sheet.down(k, rows) for k in picked]
+    points: dict[tuple[float, ...], float] = {}
+    for (line, _), *at, value in zip(rows, *values, strict=True):
+        if points.setdefault(tuple(at), value) != value:
+            raise Unreadable(f"a second value at {', '.join(f'{x:g}' for x in at)}", line)
+    x = sorted({at[0] for at in points})
+    if count == 2:
+        return {"x": x, "y": [points[a,] for a in x]}
+    y = sorted({at[1] for at in points})
+    if hole := next(((a, b) for a in x for b in y if (a, b) not in points), None):
+        raise Unreadable(f"no value at {hole[0]:g}, {hole[1]:g}; a surface needs a full grid")
+    return {"x": x, "y": y, "z": [[points[a, b] for b in y] for a in x]}
+
+
+def _repeats(sheet: _Sheet) -> bool:
+    """Whether the file is three columns whose first two run through a grid."""
+    columns = list(zip(*(cells for _, cells in sheet.rows), strict=True))
+    return len(columns) == 3 and all(max(Counter(x).values()) > 1 for x in columns[:2])
