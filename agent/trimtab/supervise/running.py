@@ -15,7 +15,7 @@ from trimtab.supervise.condition import Condition
 class Running:
     def __init__(self, problem: Problem, comparisons: Iterable[str]) -> None:
         model = problem.model
-        self._tests = limits_of(Constraint(expression=text) for text in comparisons)
+        self._tests = limits_of((Constraint(expression=x) for x in comparisons), model.spec.arities)
         self.expression = column([test.build(problem.symbols) for test in self._tests])
         self._evaluate = Compiled([model.x, model.u, model.p, problem.y], self.expression)
         self._no_states = np.full(len(model.states), np.nan)

@@ -20,6 +20,7 @@ from trimtab.supervise.obedience import Obedience
 from trimtab.supervise.redundancy import Agreement, Redundancy
 from trimtab.supervise.running import Running
 from trimtab.supervise.steps import Steps, StepWatch
+from trimtab.supervise.tables import TableWatch
 
 _ANALYSER = 0.01
 """The noise of an analyser that states none, in its spreads."""
@@ -67,6 +68,7 @@ class Supervisor:
         self.mismatch = Mismatch(problem, settings, earlier.learned) if continuous else None
         self.running = Running(problem, settings.running)
         self.limits = LimitWatch(problem, history, units)
+        self.tables = TableWatch(problem)
         self.obedience = Obedience(problem, history.window)
         self.effects = EffectWatch(problem, history, earlier.dead)
         self.steps = StepWatch(problem, history, set(settings.live_parameters), earlier.steps)
@@ -130,6 +132,7 @@ class Supervisor:
             if self.dynamic:
                 readings, believed = self._judge(scene, analysers)
             estimator.correct(believed, slow)
+            self.tables.check(estimate.steady)
             self._learn(replace(scene, readings=believed), analysers)
         x = estimate.present[0] if estimate else None
         believed = np.where(np.isnan(believed) | slow, estimator.expected, believed)
