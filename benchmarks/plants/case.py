@@ -9,8 +9,9 @@ import yaml
 
 from tests.projects import CONFIG, merged, node
 from trimtab.durations import parse_duration
+from trimtab.language.reading import make_agent_plain, make_plain
 from trimtab.project import load_plant
-from trimtab.settings.yaml_tree import YamlTree
+from trimtab.settings.document import Document
 from trimtab_sim.rehearsal import load_for_rehearsal, rehearse_project
 
 
@@ -59,8 +60,11 @@ class Case:
 
 
 def in_folder(folder):
-    files = (folder / f"{kind}.yaml" for kind in ("model", "plant", "agent"))
-    return Case(folder.name, *(YamlTree(path.read_text(encoding="utf-8")).data for path in files))
+    """Each file is written out, so that a change to the model leaves the plant as it is."""
+    model, plant, agent = (Document(folder / f"{x}.yaml") for x in ("model", "plant", "agent"))
+    make_plain(plant)
+    make_agent_plain(agent, make_plain(model))
+    return Case(folder.name, model.data, plant.data, agent.data)
 
 
 def bundled(name):

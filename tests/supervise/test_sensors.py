@@ -185,7 +185,7 @@ def test_commands_that_mean_nothing_are_refused_and_recorded(tmp_path):
 )
 def test_ordinary_disturbances_are_followed_unattended(tmp_path, name, hours, step):
     plant = tmp_path / "plant.yaml"
-    text = (CONFIG / name / "plant.yaml").read_text(encoding="utf-8")
+    text = f"extends: {CONFIG / name / 'plant.yaml'}"
     plant.write_text(text + f"\nevents: [{{at: 4h, set: {{{step}}}}}]" * bool(step), "utf-8")
     (run,) = rehearse(CONFIG / name / "agent.yaml", plant, duration=f"{hours}h").runs
     assert all(x.text.startswith("The limit") and x.until for x in run.alarms), run.alarms
