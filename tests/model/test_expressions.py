@@ -1,5 +1,6 @@
 import math
 
+import casadi as ca
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -49,6 +50,9 @@ def test_names_that_other_languages_reserve():
         ("x[0.5]", "expected an operator"),
         ("2 * der(x)", "alone on the left"),
         ("1e999", "too large"),
+        ("1 if x > 0 else 2", "write if.condition"),
+        ("2 * (x > 0)", "write if.condition"),
+        ("delay(x, 5min)", "in the model's time_unit"),
         ("(" * 500 + "1" + ")" * 500, "nested deeper"),
     ],
     ids=lambda text: text[:12],
@@ -87,3 +91,34 @@ def test_precedence_is_pythons(text):
     except ZeroDivisionError:
         return
     assert value(text) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("condition", "holds"),
+    [
+        ("x > 2", False),
+        ("x >= 2", True),
+        ("x", True),
+        ("x - 2", False),
+        ("x = 2", True),
+        ("1 < x <= 2 != 3", True),
+        ("x < 1 and x < 3 or x == 2", True),
+        ("x < 1 and (x < 3 or x == 2)", False),
+        ("not x < 1 and (x + 1) * 2 > 5", True),
+        ("if(x > 1, 0, 1)", False),
+    ],
+)
+def test_conditions(condition, holds):
+    assert value(f"if({condition}, 3, 4)", x=ca.SX(2)) == (3 if holds else 4)
+
+
+def test_an_unknown_value_chooses_no_branch():
+    assert math.isnan(value("if(x > 0 or x < 1, 3, 4)", x=ca.SX(math.nan)))
+
+
+def test_the_branch_that_is_not_taken_may_be_undefined():
+    x = ca.SX.sym("x", 2)
+    tree = parse_expression("if(a > 0, b * sqrt(a), a^2 * b)")
+    y = CASADI.build(tree, {"a": x[0], "b": x[1]})
+    found = ca.Function("f", [x], [y, *ca.hessian(y, x)])([-3, 2])
+    assert [part.full().ravel().tolist() for part in found] == [[18], [4, -6, -6, 0], [-12, 9]]

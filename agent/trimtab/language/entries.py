@@ -120,7 +120,7 @@ class Entries:
             return [item]
         ranges = self._ranges
         body, scopes = ranges.scopes(tokens(text), Scope())
-        texts = [ranges.write(body, scope) for scope in scopes]
+        texts = ranges.write_each(body, scopes)
         if not named:
             return [item] if isinstance(item, dict) else list(texts)
         if len(texts) == 1:
@@ -145,6 +145,8 @@ class Entries:
             with self._at(here := (*written, key)):
                 indexed = _INDEXED_KEY.match(key)
                 for name, own in self._named(key, value, path) if indexed else [(key, value)]:
+                    if keys.get(name) == key:
+                        raise ExpressionError(f"{name} comes twice; use every loop variable in it")
                     if name in keys:
                         line = self._document.source.finding((*written, keys[name]), "").line
                         raise ExpressionError(f"{name} is also given on line {line}; keep one")
@@ -211,7 +213,7 @@ class Entries:
             raise ExpressionError(
                 f"{count} values for {len(elements)} name(s); is a sum() missing?"
             )
-        texts = [ranges.write(body, scope) for _, scope in elements]
+        texts = ranges.write_each(body, [scope for _, scope in elements])
         if path in (("define",), ("baseline",)):
             return list(texts)
         return [text if (value := constant(text)) is None else value for text in texts]

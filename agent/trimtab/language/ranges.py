@@ -62,10 +62,7 @@ class Ranges:
 
     def texts(self, text: str) -> list[str]:
         """One text for each turn of its ``for``, or for each element of its ranges."""
-        if not is_indexed(text):
-            return [text]
-        body, scopes = self.scopes(tokens(text), Scope())
-        return [self.write(body, scope) for scope in scopes]
+        return self.write_each(*self.scopes(tokens(text), Scope()))
 
     def scopes(self, items: list[Item], outer: Scope) -> tuple[list[Item], list[Scope]]:
         """The items before their ``for``, and each scope to write them in."""
@@ -146,6 +143,14 @@ class Ranges:
             raise ExpressionError(f"{' and '.join(counts.values())} differ in length")
         return next(iter(counts), None)
 
+    def write_each(self, items: list[Item], scopes: list[Scope]) -> list[str]:
+        """The first shows the size of the rest, so what is far too large is refused at once."""
+        before = self._left
+        texts = [self.write(items, scope) for scope in scopes[:1]]
+        if (before - self._left) * len(scopes) > 2 * MAX_TOKENS:
+            self.spend(MAX_TOKENS)
+        return texts + [self.write(items, scope) for scope in scopes[1:]]
+
     def write(self, items: list[Item], scope: Scope) -> str:
         self.spend(len(items))
         words = []
@@ -186,7 +191,7 @@ class Ranges:
         if not all(parts):
             raise ExpressionError(f"{group.name}() lacks an argument")
         each = (self.scopes(part, scope) for part in parts)
-        terms = [self.write(body, inner) for body, scopes in each for inner in scopes]
+        terms = [term for body, scopes in each for term in self.write_each(body, scopes)]
         if group.name == "sum":
             return f"({' + '.join(terms) or 0})"
         if not terms:
@@ -202,7 +207,7 @@ class Ranges:
         if any(_has_index(item) for item in parts[0]):
             return None
         truth = constant(f"if({self.write(parts[0], Scope(known))}, 1, 0)")
-        return parts[1] if truth else parts[2]
+        return None if truth is None else parts[1 if truth else 2]
 
 
 def _loop(items: list[Item]) -> tuple[str, list[Item], list[list[Item]]]:

@@ -1,6 +1,5 @@
 """Tables from CSV files: columns of points, or a grid with x down its side and y along its top."""
 
-import math
 import re
 from collections import Counter
 from itertools import islice
@@ -11,7 +10,7 @@ from trimtab.errors import Finding, InputError, suggest
 from trimtab.settings.document import Document
 from trimtab.settings.tables import MAX_POINTS, TableFile
 from trimtab.table.hints import Hints, Unreadable
-from trimtab.table.numbers import figure, marks_in, number_style
+from trimtab.table.numbers import figure, marks_in
 from trimtab.table.row import Row
 from trimtab.table.rows import read_rows
 
@@ -63,12 +62,16 @@ class _Sheet:
         if len(used) * len(rows) > 100 * MAX_POINTS:
             raise Unreadable(f"more points than the limit of {MAX_POINTS:,}")
         rows = [(n, [cells[k] if k < len(cells) else "" for k in used]) for n, cells in rows]
-        first = next((k for k, (_, cells) in enumerate(rows) if _is_data(cells, source)), None)
+        first = _first_numbers([cells for _, cells in rows], source.y) if len(used) > 1 else None
         if first is None:
             raise Unreadable("found no row with two numbers; a table needs columns for x and y")
         self.above, self.rows = rows[:first], rows[first:]
-        self._separator, self._decimal = found.separator, source.decimal
-        self._marks = marks_in([cell for _, cells in self.rows for cell in cells])
+        # 1.234 and 1,234 go by the other numbers' mark, or else by the separator's custom.
+        cells = [cell for _, row in self.rows for cell in row]
+        marks = list(marks_in(cells))
+        points = found.separator != ";" and not any("," in cell for cell in cells)
+        usual = "point" if points else None
+        self._decimal = source.decimal or (marks[0] if len(marks) == 1 else usual)
 
     @property
     def headings(self) -> list[str]:
@@ -78,7 +81,7 @@ class _Sheet:
     def column(self, heading: str | None, default: int) -> int:
         if heading is None:
             return default
-        for tidy in (str.strip, lambda text: _UNIT.sub("", text).casefold()):
+        for tidy in (str.strip, _tidy):
             matches = [k for k, text in enumerate(self.headings) if tidy(text) == tidy(heading)]
             if len(matches) == 1:
                 return matches[0]
@@ -87,25 +90,36 @@ class _Sheet:
 
     def numbers(self, cells: list[tuple[int, str]]) -> list[float]:
         """``cells`` are each with their line."""
-        texts = [text for _, text in cells]
-        try:
-            style = number_style(texts, self._marks, self._separator, self._decimal)
-        except Unreadable as error:
-            raise Unreadable(re.sub(r"--decimal (\w+)", r'"decimal: \1"', error.message)) from None
-        values: list[float] = style.read(texts).tolist()
-        for (line, text), value in zip(cells, values, strict=True):
-            if math.isnan(value):
-                found = f'"{text[:40]}"' if text else "an empty cell"
-                raise Unreadable(f"expected a number, found {found}", line)
+        values, units = [], set[str]()
+        for line, text in cells:
+            if (found := figure(text)) is None:
+                what = f'"{text[:40]}"' if text else "an empty cell"
+                raise Unreadable(f"expected a number, found {what}", line)
+            if len(units := units | {found.unit} - {""}) > 1:
+                raise Unreadable(f"mixed units, {' and '.join(sorted(units))}; keep one", line)
+            if not (mark := found.mark or self._decimal) and found.point != found.comma:
+                choices = f'{found.point:g} with "decimal: point", and {found.comma:g} with'
+                raise Unreadable(f'"{text}" is {choices} "decimal: comma"; give one', line)
+            values.append(found.comma if mark == "comma" else found.point)
         return values
 
     def down(self, column: int, rows: list[Row]) -> list[float]:
         return self.numbers([(line, cells[column]) for line, cells in rows])
 
 
-def _is_data(cells: list[str], source: TableFile) -> bool:
-    numbers = [bool(figure(cell)) for cell in cells]
-    return sum(numbers) >= 2 and (numbers[0] or bool(source.x and source.x not in cells))
+def _tidy(heading: str) -> str:
+    return _UNIT.sub("", heading).casefold()
+
+
+def _first_numbers(rows: list[list[str]], heading: str | None) -> int | None:
+    """The row where the points begin. A damaged one must not pass for a heading."""
+    headed = (k for k, cells in enumerate(rows) if heading and _tidy(heading) in map(_tidy, cells))
+    if (top := next(headed, None)) is not None:
+        return next((k for k in range(top + 1, len(rows)) if any(map(figure, rows[k]))), None)
+    for k, (first, *rest) in enumerate(rows):
+        if (x := figure(first)) and (any(map(figure, rest)) or (not x.unit and (k or any(rest)))):
+            return k
+    return None
 
 
 def _points(sheet: _Sheet, source: TableFile) -> dict[str, Any]:

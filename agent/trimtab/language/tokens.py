@@ -26,7 +26,7 @@ Item = str | Group
 
 def tokens(text: str) -> list[Item]:
     stack = [Group("", "")]
-    for token in _TOKEN.findall(text.replace("\N{HORIZONTAL ELLIPSIS}", "..")):
+    for token in _TOKEN.findall(text.replace("\N{HORIZONTAL ELLIPSIS}", "..").replace("][", ",")):
         items = stack[-1].items
         if token in _CLOSING:
             stack.append(Group(_take_name(items), token))

@@ -157,9 +157,6 @@ class Document:
         if key[:1].isdigit() and value is None:
             self.report(path[:-1], f'stray ",{key}": write decimals with a point, not a comma')
             return True
-        if value is None and key.count(")") > key.count("("):
-            self.report(path[:-1], "inside {...}, put quotes round an expression that has a comma")
-            return True
         self.report(path, f'unknown key "{key}" {suggest(key, allowed, "expected")}')
         meant = closest(key, allowed)
         if meant and meant not in parent:

@@ -19,7 +19,7 @@ MAX_VALUES = 300_000
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _NUMBER = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_INDEX = re.compile(r"(?<=\w)\[[^][{}:#\"'\n]{1,80}\]|(?<=[\w.=])\{(i|\w+\.\.\w+)\}")
+_INDEX = re.compile(r"(?<=\w)(\[[^][{}:#\"'\n]{1,80}\])+|(?<=[\w.=])\{(i|\w+\.\.\w+)\}")
 _MASK = str.maketrans("[]{},", "\ue000\ue001\ue002\ue003\ue004")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 # Text pasted from a word processor or a web page.
@@ -50,14 +50,16 @@ class YamlTree:
 
     def __init__(self, text: str) -> None:
         text = text.translate(_TYPOGRAPHY)
+        # Inside {...} or [...], YAML wants quotes round x[1] and max(a, b). What is meant without
+        # them is clear, so such a file is read again with those brackets and commas masked.
         try:
             self._parse(text, {})
+            if not self._cut_short:
+                return
         except YamlError:
-            # YAML allows no x[1] inside {...} or [...] without quotes, but what is meant is clear.
-            masked = _INDEX.sub(lambda index: index.group().translate(_MASK), text)
-            if masked == text:
+            if _masked(text) == text:
                 raise
-            self._parse(masked, {mask: sign for sign, mask in _MASK.items()})
+        self._parse(_masked(text), {mask: sign for sign, mask in _MASK.items()})
 
     def _parse(self, text: str, unmask: dict[int, int]) -> None:
         self.data: Any = None
@@ -65,7 +67,7 @@ class YamlTree:
         self.duplicates: list[tuple[KeyPath, int, int]] = []
         self._anchors: dict[str, Any] = {}
         self._values = self._aliases = 0
-        self._unmask = unmask
+        self._unmask, self._cut_short = unmask, False
         self._events: Iterator[Any] = iter(yaml.parse(text, Loader=_LOADER))
         try:
             self._read_stream()
@@ -103,6 +105,7 @@ class YamlTree:
         value: Any
         if isinstance(event, yaml.ScalarEvent):
             text = event.value.translate(self._unmask)
+            self._cut_short |= not event.style and text.count("(") > text.count(")")
             value = text if event.style or event.tag else plain_scalar(text)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
@@ -149,6 +152,17 @@ class YamlTree:
         if isinstance(value, list):
             return [self._copy(item, (*path, k), line) for k, item in enumerate(value)]
         return value
+
+
+def _masked(text: str) -> str:
+    lines = []
+    for line in _INDEX.sub(lambda index: index.group().translate(_MASK), text).split("\n"):
+        parts, depth = re.split("([()])", line), 0
+        for k, part in enumerate(parts if line.count("(") == line.count(")") else ()):
+            depth += (part == "(") - (part == ")")
+            parts[k] = part.replace(",", chr(_MASK[ord(",")])) if depth > 0 else part
+        lines.append("".join(parts))
+    return "\n".join(lines)
 
 
 def _line(event: Any) -> int:

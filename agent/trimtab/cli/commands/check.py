@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from trimtab.cli.model_notes import is_model, model_notes, table_notes
 from trimtab.cli.output import AgentPath, JsonFlag, console, errors, print_json
 from trimtab.cli.suggestions import suggestions
 from trimtab.errors import Finding, InputError, SolveError, TrimtabError
@@ -35,14 +36,18 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List every problem in the files and, with --connect, on the server."""
+    """List every problem in an agent, model or plant file and, with --connect, on the server."""
     problems: list[Finding] = []
     notes: list[Finding] = []
     project, status = None, 2
     try:
-        project = load_project(agent, {"opcua.endpoint": endpoint} if endpoint else None)
-        notes += [*_notes(project), *suggestions(project)]
-        _ = project.law
+        if is_model(agent):
+            notes += model_notes(agent, connect)
+        else:
+            project = load_project(agent, {"opcua.endpoint": endpoint} if endpoint else None)
+            notes += [*_notes(project), *suggestions(project)]
+            notes += table_notes(project.problem, project.model_source)
+            _ = project.law
     except InputError as error:
         problems += error.findings
     if plant:
