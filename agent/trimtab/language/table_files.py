@@ -125,7 +125,7 @@ def _first_numbers(rows: list[list[str]], heading: str | None) -> int | None:
 def _points(sheet: _Sheet, source: TableFile) -> dict[str, Any]:
     width, chosen = len(sheet.rows[0][1]), (source.x, source.y, source.z)
     top = sheet.above[-1] if sheet.above else (0, [])
-    if width > 2 and not any(chosen) and top[1] and all(map(figure, top[1][1:])):
+    if width > 2 and not any(chosen) and 2 * sum(map(bool, map(figure, top[1][1:]))) >= width - 1:
         columns = [sheet.down(k, sheet.rows) for k in range(width)]
         y = sheet.numbers([(top[0], cell) for cell in top[1][1:]])
         return {"x": columns[0], "y": y, "z": [list(x) for x in zip(*columns[1:], strict=True)]}
