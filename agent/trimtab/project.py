@@ -58,6 +58,7 @@ class Project:
             limits=limits_of(settings.constraints),
             noise={name: entry.noise for name, entry in settings.measurements.items()},
             max_move={name: entry.max_move for name, entry in settings.setpoints.items()},
+            max_probe_cost=settings.max_probe_cost,
         )
 
     @cached_property

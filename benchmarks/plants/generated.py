@@ -22,7 +22,7 @@ def _bowl(names, centre, root):
     return " + ".join(f"({row})^2" for row in rows)
 
 
-def _line(names, weights):
+def line(names, weights):
     return " + ".join(f"{w:.4f} * {n}" for w, n in zip(weights, names, strict=True))
 
 
@@ -74,11 +74,11 @@ def draw(title, size, random):
         height = 0.6 * mismatch * spread
         shifted = bowl_centre + 0.4 * mismatch * random.standard_normal(size)
         true[name] = (
-            f"{unit:.6g} * ({_bowl(z, bowl_centre, root)} + {_line(z, slope)} "
-            f"+ {height:.4f} * sin({_line(z, wave)} + {phase:.4f}))"
+            f"{unit:.6g} * ({_bowl(z, bowl_centre, root)} + {line(z, slope)} "
+            f"+ {height:.4f} * sin({line(z, wave)} + {phase:.4f}))"
         )
         believed[name] = (
-            f"{unit:.6g} * ({_bowl(z, shifted, wrong(root))} + {_line(z, wrong(slope))})"
+            f"{unit:.6g} * ({_bowl(z, shifted, wrong(root))} + {line(z, wrong(slope))})"
         )
         noise[name] = float(unit * spread * random.uniform(0.003, 0.015))
         idle[name] = float(unit * (smooth(box).min() - 3 * spread))

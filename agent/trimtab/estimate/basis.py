@@ -60,6 +60,10 @@ class Basis:
     def features(self, u: Array, p: Array) -> Array:
         return np.concatenate([self.coordinates(u, p)[self._terms].prod(axis=0), self._none])
 
+    def place_of(self, features: Array) -> Array:
+        """The inputs, scaled to [0, 1], that a mean of features stands for."""
+        return np.clip((features[1 : self.inputs + 1] + 1) / 2, 0, 1)
+
     def with_slopes(self, u: Array, p: Array) -> tuple[Array, Array]:
         """The features, and their slopes by the inputs scaled to [0, 1]."""
         a, b, c = self.coordinates(u, p)[self._terms]
@@ -98,7 +102,7 @@ class Basis:
             shapes.append(np.nan_to_num(np.column_stack([by_logs, at.y]), posinf=0, neginf=0))
         if not shapes:
             return np.zeros((len(problem.measurements), self.size, self.size))
-        values = as_array(shapes).transpose(1, 0, 2) / problem.y_scales[:, None, None]
+        values = as_array(shapes).transpose(1, 0, 2) / problem.region.responses[:, None, None]
         values[..., -1] -= values[..., -1].mean(axis=1, keepdims=True)
         # A pole in a corner must not set the shape, nor an activation energy drown the rest.
         values = np.clip(values, *np.percentile(values, [4, 96], axis=1, keepdims=True))

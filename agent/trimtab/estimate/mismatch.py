@@ -86,7 +86,7 @@ class Mismatch:
             earlier = None
         self._earlier, self._scaled = earlier, np.full(len(problem.measurements), bool(earlier))
         self._level = earlier.level if earlier else np.zeros(len(self._scaled))
-        self._spreads = earlier.spreads if earlier else problem.y_scales
+        self._spreads = earlier.spreads if earlier else problem.region.responses
         self._samples: list[tuple[float, Array, Array, Array, Array]] = []
         self._parts: tuple[Paces, Bank] | None = None
         self._time, self._ages = -math.inf, np.zeros(len(self._level))

@@ -92,19 +92,19 @@ class Protection:
 
     def _go_back(self, out: Output, now: Reading) -> bool:
         parts, supervisor = self._parts, self._parts.supervisor
-        undo = supervisor.steps.undo
+        undo = supervisor.undo
         if not parts.closed_loop or (undo is None and not supervisor.effects.dead):
             return False
         target = self.test.parked(now.inputs if undo is None else undo)
         if not parts.actuator.guard.admit(target, now).changes:
             if undo is not None:
-                supervisor.steps.undone(now.time)
+                supervisor.undone(now.time)
             return False
         ramp = parts.actuator.ramp
         ruling = parts.actuator.admit(out, target, parts.actuator.within_window(now))
         if ruling.writable and not (ramp and ramp.source == "recovery"):
             where = parts.project.problem.describe(ruling.inputs)
-            why = "before the step in doubt" if undo is not None else "when the inputs last worked"
+            why = "before this began" if undo is not None else "when the inputs last worked"
             out.notice("info", "recovery", f"Moving to {where}, towards how it was {why}.")
             parts.actuator.move(out, ruling, now, "recovery", None)
             parts.schedule.use(now.time)
@@ -125,7 +125,8 @@ class Protection:
             self._headway.mended()
             return
         ramp, steps = parts.actuator.ramp, supervisor.steps
-        waits = steps.down or steps.falling or (ramp and ramp.source == "recovery")
+        waits = steps.down or steps.falling or supervisor.falls.state.fall is not None
+        waits = waits or bool(ramp and ramp.source == "recovery")
         if waits or parts.advice or now.time < self._recovered_at + self._spacing:
             return
         limits, urgent = supervisor.limits.heading()
@@ -146,6 +147,7 @@ class Protection:
         request = Request(learned, situation, replan, limits)
         if (mismatch := parts.supervisor.mismatch) and mismatch.ready:
             belief = mismatch.belief(mismatch.block, now.inputs, parts.panel.analysers.every)
-            trial = None if by_model and not replan else Trial(belief, 0, 0.0, {})
+            explored = parts.supervisor.falls.state.explored
+            trial = None if by_model and not replan else Trial(belief, explored, 0, 0.0, {})
             request = replace(request, state=None, trial=trial)
         parts.learning.begin(out, Pending(situation, "recovery"), request)

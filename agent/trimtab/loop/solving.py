@@ -10,7 +10,7 @@ from trimtab.arrays import Array
 from trimtab.control.base import Reading
 from trimtab.errors import SolveError
 from trimtab.methods.auto.continuous import Stepper
-from trimtab.methods.base import Method, Observation, Proposal, Situation, Trial
+from trimtab.methods.base import Method, Observation, Proposal, Quantities, Situation, Trial
 from trimtab.methods.recovery import Recovery
 from trimtab.model.nlp import violations
 from trimtab.model.problem import Problem
@@ -87,16 +87,22 @@ def _step(problem: Problem, request: Request, trial: Trial) -> Proposal:
     now, stepper = request.situation, Stepper(problem, trial, request.situation)
     if request.limits is None or request.wary:
         return stepper.step()
-    return Recovery(problem, stepper.model(False), now, request.limits[1]).towards(now.inputs)
+    return _recovery(problem, stepper.model(False), now, request.limits).towards(now.inputs)
+
+
+def _recovery(
+    problem: Problem, model: Quantities, now: Situation, limits: tuple[Array, Array]
+) -> Recovery:
+    at, there = limits
+    return Recovery(problem, model, now, there + (model(now.inputs)[0] - model(at)[0])[1:])
 
 
 def _react(method: Method[Any, Any], state: Any, request: Request) -> tuple[Any, Proposal]:
     now = request.situation
     if request.limits is None:
         return method.react(state, now)
-    (at, limits), model = request.limits, method.model(state, now.inputs, now.parameters)
-    limits = limits + (model(now.inputs)[0] - model(at)[0])[1:]
-    recovery = Recovery(method.problem, model, now, limits)
+    model = method.model(state, now.inputs, now.parameters)
+    recovery = _recovery(method.problem, model, now, request.limits)
     if not request.wary:
         return state, recovery.towards(now.inputs)
     state, proposal = method.react(state, now)
@@ -108,7 +114,11 @@ def _kept_within(recovery: Recovery, proposal: Proposal) -> Proposal:
         return proposal
     safer = recovery.towards(proposal.inputs)
     return replace(
-        safer, predicted=proposal.predicted, active=proposal.active, alarm=proposal.alarm
+        safer,
+        predicted=proposal.predicted,
+        active=proposal.active,
+        alarm=proposal.alarm,
+        price_uncertainty=proposal.price_uncertainty,
     )
 
 

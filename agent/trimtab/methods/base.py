@@ -9,6 +9,7 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask, Stored
 from trimtab.errors import TrimtabError
+from trimtab.estimate.explored import Cliff, Explored
 from trimtab.estimate.mismatch import Belief
 from trimtab.model.problem import Problem
 from trimtab.settings.fields import Section
@@ -32,6 +33,8 @@ class Situation:
     parameters: Array
     lower: Array
     upper: Array
+    cliffs: tuple[Cliff, ...] = field(default=(), kw_only=True)
+    """Those that the supervisor has found."""
 
     def reach(self, max_move: Array) -> tuple[Array, Array]:
         """The box of the next move. From outside the bounds, it is the step back towards them."""
@@ -69,6 +72,7 @@ class Trial:
     """
 
     belief: Belief
+    explored: Explored
     number: int
     share: float
     prices: dict[str, float]
@@ -96,6 +100,8 @@ class Proposal:
     """Something that an operator should look at. It stands until a proposal comes without it."""
     backoffs: dict[str, float] = field(default_factory=dict)
     """How far the method keeps from each active limit by itself, if it says."""
+    price_uncertainty: dict[str, float] = field(default_factory=dict)
+    """The standard deviation of each shadow price, if the method knows it."""
 
 
 class OptionError(TrimtabError):

@@ -25,9 +25,9 @@ class Recovery:
 
     def __init__(self, problem: Problem, model: Quantities, now: Situation, limits: Array) -> None:
         self._problem, self._model, self._now = problem, model, now
-        self._here = self._place(now.inputs)
+        self._here = self._problem.place(now.inputs)
         lower, upper = now.reach(problem.max_move)
-        self._box = self._place(lower), self._place(upper)
+        self._box = self._problem.place(lower), self._problem.place(upper)
         q, slopes = model(now.inputs)
         self._cost, self._shift = q[0], limits - q[1:]
         # Without a model of a limit, only the learned slope can give it a scale.
@@ -38,23 +38,20 @@ class Recovery:
         self.broken: Mask = nlp.violations(self._start, problem.equality) > _LEAST_HEADWAY
         self._margins = (_MARGIN + _OF_EXCESS * self._start) * (self.broken & ~problem.equality)
 
-    def _place(self, inputs: Array) -> Array:
-        return (inputs - self._problem.lower) / self._problem.span
-
     def _limits(self, place: Array) -> tuple[Array, Array]:
         problem = self._problem
-        q, slopes = self._model(problem.lower + place * problem.span)
+        q, slopes = self._model(problem.inputs_at(place))
         return (q[1:] + self._shift) / self._scales, slopes[1:] * problem.span / self._scales[
             :, None
         ]
 
     def missed(self, inputs: Array) -> Array:
         """By how many spreads each limit would be missed there."""
-        return nlp.violations(self._limits(self._place(inputs))[0], self._problem.equality)
+        return nlp.violations(self._limits(self._problem.place(inputs))[0], self._problem.equality)
 
     def towards(self, wanted: Array) -> Proposal:
         """The point nearest to ``wanted`` that keeps the limits, or else violates them least."""
-        problem, now, target = self._problem, self._now, self._place(wanted)
+        problem, now, target = self._problem, self._now, self._problem.place(wanted)
 
         def distance(place: Array) -> tuple[Array, Array]:
             (g, slopes), apart = self._limits(place), place - target
@@ -62,9 +59,7 @@ class Recovery:
 
         found = nlp.minimize(distance, self._here, *self._box, problem.equality, _TOLERANCE)
         place = found.x if found.feasible else self._least_violation()
-        inputs = np.where(
-            np.abs(place - self._here) < 1e-7, now.inputs, problem.lower + place * problem.span
-        )
+        inputs = np.where(np.abs(place - self._here) < 1e-7, now.inputs, problem.inputs_at(place))
         inputs = np.clip(inputs, *now.reach(problem.max_move))
         q, left = self._model(inputs)[0], self.missed(inputs) > _LEAST_HEADWAY
         reason = f"Moving back within {self._names(self.broken)}."

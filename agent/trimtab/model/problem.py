@@ -20,9 +20,8 @@ from trimtab.model.compiled import CASADI, Compiled, Dense, by_rows, column
 from trimtab.model.expressions import parse_expression
 from trimtab.model.limits import Limit
 from trimtab.model.steady_state import SteadyPoint, SteadyStates
+from trimtab.model.survey import Survey, survey
 from trimtab.model.symbolic import Model
-
-_SCALING_POINTS = 48
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,7 @@ class Problem:
         limits: Sequence[Limit] = (),
         noise: Mapping[str, float | None] | None = None,
         max_move: Mapping[str, float | None] | None = None,
+        max_probe_cost: float | None = None,
     ) -> None:
         """``noise`` names the measurements, each with its sigma or None."""
         noise, max_move = noise or {}, max_move or {}
@@ -64,6 +64,7 @@ class Problem:
         self.inputs, self.parameters = model.inputs, model.parameters
         self.lower, self.upper, self.span = model.u_min, model.u_max, model.u_max - model.u_min
         self.max_move = as_array([max_move.get(name) or np.inf for name in self.inputs])
+        self.max_probe_cost = max_probe_cost
         self.measurements = tuple(noise)
         self.noise = as_array([np.nan if sigma is None else sigma for sigma in noise.values()])
         self.modelled = np.array([name in model.symbols for name in noise], dtype=np.bool_)
@@ -114,6 +115,11 @@ class Problem:
         """The measurements that symbolic ``quantities`` depend on."""
         columns = ca.jacobian_sparsity(quantities, self.y).get_col()
         return np.isin(np.arange(len(self.measurements)), columns)
+
+    @cached_property
+    def limited(self) -> Mask:
+        """The measurements that the limits depend on."""
+        return self.uses(self.q[1:, :])
 
     def unmeasured(self, row: int) -> list[str]:
         """The model states that quantity ``row`` needs because no measurement covers them."""
@@ -200,30 +206,49 @@ class Problem:
         return Compiled(arguments, ca.gradient(weighted, model.x), hessian)
 
     @cached_property
-    def survey(self) -> tuple[Prediction, ...]:
-        """The nominal model at points spread over the box, leaving out those where it fails."""
-        found, gap = [], np.zeros(len(self.measurements))
-        levels = (np.arange(_SCALING_POINTS) + 0.5) / _SCALING_POINTS
-        hypercube = np.random.default_rng(0).permuted(
-            np.tile(levels, (len(self.inputs), 1)), axis=1
-        )
-        for share in hypercube.T:
+    def region(self) -> Survey[Prediction]:
+        gap, p = np.zeros(len(self.measurements)), self.model.p_nominal
+
+        def solve(place: Array, near: Prediction | None) -> Prediction | None:
             try:
-                point = self.steady.solve(self.lower + share * self.span, self.model.p_nominal)
+                u = self.inputs_at(place)
+                return self.at(self.steady.solve(u, p, near.point if near else None), gap)
             except SolveError:
-                continue
-            found.append(self.at(point, gap))
-        return tuple(found)
+                return None
+
+        return survey(solve, self.span, self.equality, len(gap))
+
+    @property
+    def survey(self) -> tuple[Prediction, ...]:
+        """The nominal model at points spread over the part of the box that matters."""
+        return self.region.points
 
     @cached_property
     def scales(self) -> Array:
-        """The spread of each quantity over the box, in the nominal model."""
-        return _spread([prediction.q for prediction in self.survey], 1 + len(self.limits))
+        """The spread of each quantity there."""
+        return self.region.scales
 
     @cached_property
     def y_scales(self) -> Array:
-        """The spread of each measurement over the box, in the nominal model."""
-        return _spread([prediction.y for prediction in self.survey], len(self.measurements))
+        """The spread of each measurement there."""
+        return self.region.y_scales
+
+    def scales_given(self, by_y: Array, spreads: Array) -> Array:
+        """The model cannot tell the spread of a quantity that rests on a measurement that it lacks.
+
+        That follows from ``by_y``, the quantities' slopes by the measurements, and their spreads.
+        """
+        if self.modelled.all():
+            return self.scales
+        blind = np.any(by_y[:, ~self.modelled] != 0, axis=1)
+        return np.where(blind, np.linalg.norm(by_y * spreads, axis=1), self.scales)
+
+    def place(self, u: Array) -> Array:
+        """Inputs scaled to [0, 1]."""
+        return (u - self.lower) / self.span
+
+    def inputs_at(self, place: Array) -> Array:
+        return self.lower + place * self.span
 
     def describe(self, u: Array) -> str:
         """Inputs for a sentence: ``u1 = 6 V, u2 = 6.2 V``."""
@@ -231,14 +256,3 @@ class Problem:
             f"{name} = {value:.5g} {self.model.spec.unit_of(name)}".rstrip()
             for name, value in zip(self.inputs, u, strict=True)
         )
-
-
-def _spread(rows: list[Array], size: int) -> Array:
-    """Standard deviations, capped by the quartiles so that a pole in a corner does not set them."""
-    spreads = np.ones(size)
-    for k, values in enumerate(as_array(rows).reshape(len(rows), size).T):
-        if (values := values[np.isfinite(values)]).size:
-            level, quartiles = np.abs(values).max(), np.ptp(np.percentile(values, [25, 75]))
-            spread = min(values.std(), 1.5 * quartiles or np.inf)
-            spreads[k] = spread if spread > 1e-12 * level else level or 1.0
-    return spreads

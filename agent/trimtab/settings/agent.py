@@ -127,6 +127,8 @@ class AgentFile(Section):
     schedule: Schedule
     steady_state: SteadyState
     method: ShortChoice = Choice(name="auto")
+    max_probe_cost: NonNegative | None = None
+    """The most that auto may expect to lose by a move made to learn, in the objective's units."""
     control: ShortChoice | None = None
     """A law that acts on every sample, beneath the method."""
     design: Design = Design()

@@ -104,6 +104,10 @@ class History:
         effect = _MISPREDICTED * np.abs(now.steady - then.steady) + unmodelled
         return as_array(effect * self.distrust * (_BY_HAND if self.hand_at > then.time else 1.0))
 
+    def scales(self, by_y: Array) -> Array:
+        """The spread of the cost and of each limit, from their slopes by the measurements."""
+        return self._problem.scales_given(by_y, self.spreads)
+
     def forget(self) -> None:
         """The plant as it is from now on is the new normal."""
         self._samples.clear()

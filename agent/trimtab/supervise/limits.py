@@ -67,13 +67,14 @@ class LimitWatch:
     def add(
         self, time: float, g: Array, by_y: Array | None, held: Mask | bool = False
     ) -> list[str]:
-        """Takes each g as the sensors show it, or NaN. Gives a line for each end of a violation."""
-        problem, history = self._problem, self._history
+        """Takes each g as the sensors show it, or NaN. Gives a line for each end of a violation.
+
+        ``by_y`` has the slopes of the cost and the limits by the measurements.
+        """
+        history = self._history
         elapsed, self._time = min(time - self._time, history.window), time
-        if by_y is not None and not problem.modelled.all():
-            blind = np.any(by_y[:, ~problem.modelled] != 0, axis=1)
-            from_data = np.linalg.norm(by_y * history.spreads, axis=1)
-            self._scales = np.where(blind, from_data, problem.scales[1:])
+        if by_y is not None:
+            self._scales, by_y = history.scales(by_y)[1:], by_y[1:]
         self._noise.add(g)
         # Correlation is judged on the deviations, where the agent's own moves cannot pass for it.
         sigmas = self._noise.white

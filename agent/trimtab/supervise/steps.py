@@ -71,11 +71,13 @@ class StepWatch:
         """The measurements that matter, or that answer the inputs."""
         if problem.survey:
             self.watched |= np.ptp([x.y for x in problem.survey], axis=0) > 0
-        self._trips = Trips(problem, history, self.watched, measured)
+        self.trips = Trips(problem, history, self.watched, measured)
         self._recent: deque[Array] = deque(maxlen=3)
         self._confirmed, self._time = False, 0.0
         self.disturbed_at = -np.inf
         """When a step was last being followed."""
+        self.opened_at = np.inf
+        """When the step that is open was first seen."""
         self.falling = False
         """Whether the measurements are heading for a collapse."""
         self.undo: Array | None = None
@@ -111,6 +113,7 @@ class StepWatch:
             return scene.readings
         jumps = self._net_of_offsets(scene, jumps)
         step = self.state.step or self._open(scene, deviation, jumps)
+        self.opened_at = self.opened_at if self.state.step else scene.time if step else np.inf
         if step is None:
             return scene.readings
         level = np.where(jumps != 0, deviation, np.sort(self._recent, 0)[len(self._recent) // 2])
@@ -193,7 +196,7 @@ class StepWatch:
         # Going back to how the plant was before an earlier step needs no explanation.
         new = np.abs(change) - np.where(change * believed < 0, np.abs(believed), 0.0)
         room = self._opens_room(step, scene, change)
-        signs = self._trips.signs(step.before, scene, change, new - own, step.down)
+        signs = self.trips.signs(step.before, scene, change, new - own, step.down)
         lost, self.falling = signs.lost, signs.falling
         down = signs.down and not jumped[lost].all()  # else it is the sensors that have dropped out
         others = _ANSWERING * possible if answered.any() else possible
@@ -220,7 +223,7 @@ class StepWatch:
         returning = (moving * step.peak < 0) & ((step.doubted > 0) | step.down)
         sudden = np.abs(scene.readings - scene.modelled - history.blocks[-1].deviation)
         returning |= (sudden > self._large() / 2) & ((step.doubted > 0) | step.down)
-        return bool(returning.any()) and not (self._trips.broken(scene) and not step.down)
+        return bool(returning.any()) and not (self.trips.broken(scene) and not step.down)
 
     def _corroborated(self, change: Array, own: Array, jumped: Mask) -> Mask:
         """For each sensor, whether another has moved with it."""

@@ -13,6 +13,7 @@ from trimtab.settings.agent import AgentFile
 from trimtab.steady.analysers import Analysers
 from trimtab.supervise.condition import Condition
 from trimtab.supervise.effects import Dead, EffectWatch
+from trimtab.supervise.falls import Falls, FallWatch
 from trimtab.supervise.history import Block, History, Scene
 from trimtab.supervise.jumps import JumpWatch
 from trimtab.supervise.limits import LimitWatch
@@ -35,6 +36,7 @@ class Supervision(Stored):
     gradual: list[int] = Field(default_factory=list)
     agreement: Agreement | None = None
     dead: dict[str, Dead] = Field(default_factory=dict)
+    falls: Falls | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,12 @@ class Supervisor:
             settings.steady_state.min_wait,
             earlier.gradual,
         )
+        self.falls = FallWatch(
+            problem, history, self.steps, settings.steady_state.min_wait, earlier.falls
+        )
+        # Only auto can keep clear of a cliff, and a move can be undone only if it was the agent's.
+        own_moves = settings.mode == "closed_loop" and not settings.control
+        self._undoes_falls = own_moves and settings.method.name == "auto"
         self._inputs: Array | None = None
         self._stopped = False
         self._parameters = problem.model.p_nominal
@@ -92,7 +100,21 @@ class Supervisor:
             gradual=np.flatnonzero(self._jumps.gradual).tolist(),
             agreement=self._redundancy.state,
             dead=self.effects.dead,
+            falls=self.falls.state,
         )
+
+    @property
+    def undo(self) -> Array | None:
+        """The setpoints to go back to, after a fall or a step in doubt."""
+        return self.falls.undo if self.falls.state.fall else self.steps.undo
+
+    def undone(self, time: float) -> None:
+        self.falls.undone(time)
+        self.steps.undone(time)
+
+    @property
+    def _holds(self) -> bool:
+        return self.steps.holds or bool(self.falls.state.fall)
 
     def confirm(self) -> bool:
         """A person says that the readings in doubt are true. False if there are none."""
@@ -141,8 +163,8 @@ class Supervisor:
         return Findings(
             believed,
             running,
-            self._redundancy.conditions | self.steps.conditions,
-            news,
+            self._redundancy.conditions | self.steps.conditions | self.falls.conditions,
+            news + self.falls.news,
         )
 
     def _judge(self, scene: Scene, analysers: Analysers) -> tuple[Array, Array]:
@@ -164,7 +186,7 @@ class Supervisor:
         mismatch, history, stated = self.mismatch, self.history, self._problem.noise
         if mismatch is None:
             return
-        seen = scene.readings + (np.nan if self.steps.holds or self._stopped else 0.0)
+        seen = scene.readings + (np.nan if self._holds or self._stopped else 0.0)
         if mismatch.add(scene.time, scene.inputs, scene.parameters, seen, analysers.delays):
             # An analyser's noise cannot be seen from one sample to the next.
             stated = np.where(np.isnan(stated), _ANALYSER * history.spreads, stated)
@@ -186,7 +208,18 @@ class Supervisor:
             self.limits.forget_trend()
             if not held and (step := self.steps.state.step):
                 self.go_back(step.before.time)
+        self._watch_for_falls(scene)
         return believed
+
+    def _watch_for_falls(self, scene: Scene) -> None:
+        steps, before = self.steps, self.falls.state.fall
+        doubted = steps.state.step is not None and bool(steps.state.step.jumped.any())
+        self.falls.see(scene, steps.down or self._stopped, self._undoes_falls and not doubted)
+        if (fall := self.falls.state.fall) and not before:
+            self.go_back(fall.before.time)
+        elif before and not fall:
+            steps.undo = None  # it may lead back over the cliff
+            self.limits.forget_trend()
 
     def _watch_limits(
         self,
@@ -214,4 +247,4 @@ class Supervisor:
         settled = problem.quantities(inputs, p, settles_at, steady.point.x)[1:]
         if np.isfinite(present + settled).all():
             self.limits.aim(time, present, settled)
-        return self.limits.add(time, g, steady.dq_dy[1:], slow)
+        return self.limits.add(time, g, steady.dq_dy, slow)

@@ -70,13 +70,18 @@ class Trips:
         return Signs(lost, bool(dead or (lost.any() and not self.broken(scene))), bool(falling))
 
     def _beyond_the_model(self, scene: Scene, change: Array, new: Array) -> Mask:
-        spreads, steady = self._history.spreads, scene.estimate.steady
+        spreads = self._history.spreads
         huge: Mask = self._watched & (new > _HUGE * spreads)
         if not huge.any() or np.sum(self._watched & (new > _HUGE * spreads / 4)) < 2:
             return huge & False
+        return huge & (not self.ordinary(scene, change))
+
+    def ordinary(self, scene: Scene, change: Array, most_left: float = _LEFT) -> bool:
+        """Whether an ordinary change in one of the model's parameters would explain a step."""
+        spreads, steady = self._history.spreads, scene.estimate.steady
         effects = self._problem.by_parameters(steady)[0] * steady.point.p / spreads[:, None]
         effects = np.nan_to_num(effects[:, self._free], posinf=0.0, neginf=0.0)
         step = change / spreads * self._watched
         shares = step @ effects / (np.sum(effects**2, axis=0) + 1e-300)
         left = np.linalg.norm(step[:, None] - effects * shares, axis=0) / np.linalg.norm(step)
-        return huge & ~np.any((left < _LEFT) & (np.abs(shares) <= _ORDINARY))
+        return bool(np.any((left < most_left) & (np.abs(shares) <= _ORDINARY)))

@@ -132,7 +132,8 @@ class ContinuousDecider(Decider):
         if now.time >= self._trial_at + lasts:
             self._trials, self._trial_at = self._trials + 1, now.time
         share = 0.5 ** ((now.time - self._changed_at) / lasts * _TRIAL / _HALF_LIFE)
-        return Trial(belief, self._trials, share * parts.closed_loop, dict(self._prices))
+        explored = parts.supervisor.falls.state.explored
+        return Trial(belief, explored, self._trials, share * parts.closed_loop, dict(self._prices))
 
     def _record(
         self, out: Output, pending: Pending, result: Result, ruling: Ruling, action: Action

@@ -93,6 +93,7 @@ class SteadyDecider(Decider):
         else:
             return
         parts.schedule.use(now.time)
+        situation = replace(situation, cliffs=parts.supervisor.falls.state.explored.cliffs)
         wary, shown = self.cycles < self._wary_until, self.outlet.shown(situation, now)
         limits = estimated_limits(now) if wary and not self.keeps_limits else None
         request = Request(parts.learning.saved.method_state, shown, wary, limits)

@@ -56,12 +56,11 @@ class _Gaps:
         self._problem, self._belief, self._p = problem, belief, p
         self._basis, known = _basis(problem, belief.measured), belief.learned.posterior
         self.spreads = spreads = belief.learned.spreads
-        self.extra_noise = np.zeros(len(spreads))
         self._mean = known.mean[:, WEIGHTS] * spreads[:, None]
         self._covariance = known.covariance[:, WEIGHTS, WEIGHTS] * spreads[:, None, None] ** 2
 
     def _features(self, place: Array) -> tuple[Array, Array]:
-        return self._basis.with_slopes(self._problem.lower + place * self._problem.span, self._p)
+        return self._basis.with_slopes(self._problem.inputs_at(place), self._p)
 
     def at(self, place: Array, shift: Array, modelled: Array, modelled_slope: Array) -> Estimate:
         (features, slopes), belief = self._features(place), self._belief
@@ -77,7 +76,12 @@ class _Gaps:
         features = as_array([self._features(place)[0] for place in places])
         return as_array(features @ self._covariance @ features.T)
 
-    def untried(self, place: Array, weights: Array) -> tuple[float, Array]:
+    def shown(self) -> Array:
+        """The place whose effect the sensors are showing by now."""
+        rows = self._problem.limited if self._problem.limited.any() else slice(None)
+        return self._basis.place_of(self._belief.showing[rows].mean(axis=0))
+
+    def unseen(self, place: Array, weights: Array) -> tuple[float, Array]:
         """The variance of weighted gaps there, against where the sensors are, and its slope."""
         features, slopes = self._features(place)
         apart = features - self._belief.showing
@@ -94,14 +98,15 @@ class Stepper:
 
     def __init__(self, problem: Problem, trial: Trial, now: Situation) -> None:
         self._problem, self._trial, self._now, belief = problem, trial, now, trial.belief
-        self._gaps, place = _Gaps(problem, belief, now.parameters), self._place(now.inputs)
-        self._outlook = Outlook(problem, self._gaps, now.parameters, np.zeros(0), place)
+        self._gaps, place = _Gaps(problem, belief, now.parameters), self._problem.place(now.inputs)
+        explored = trial.explored.joined(self._gaps.shown(), 0.0)
+        self._outlook = Outlook(problem, self._gaps, explored, now.parameters, np.zeros(0), place)
         self._here, scales = self._outlook.here, self._outlook.scales
         self._scales, reach = scales, problem.max_move
         if not problem.modelled.any():
             reach = np.minimum(reach, BLIND_REACH * problem.span)
         lower, upper = now.reach(reach)
-        self._box = self._place(lower), self._place(upper)
+        self._box = self._problem.place(lower), self._problem.place(upper)
         self._sigma = np.sqrt(self._here.sigma[1:] ** 2 + belief.limits_ahead / scales[1:] ** 2)
         prices = as_array([trial.prices.get(limit.name, 0.0) for limit in problem.limits])
         affordable = _AFFORDABLE * scales[0] / (np.abs(prices) * scales[1:] + 1e-100)
@@ -114,34 +119,27 @@ class Stepper:
         self._boldness = 1.0 if problem.has_dynamics else _WITHOUT_DYNAMICS
         self._caution[problem.equality] = 0.0
 
-    def _place(self, inputs: Array) -> Array:
-        return (inputs - self._problem.lower) / self._problem.span
+    def _backoffs(self, at: Forecast) -> tuple[Array, Array]:
+        """Each limit's, and its slope."""
+        sigma, slope = at.uncertainty(self._here.by_gap, np.append(0.0, self._caution))
+        total = np.sqrt(sigma[1:] ** 2 + np.maximum(self._unforeseen, 0))
+        backoff, by_total = shift(self._caution, total)
+        return backoff, (by_total * sigma[1:] / total)[:, None] * slope[1:]
 
     def _limits(self, at: Forecast) -> tuple[Array, Array]:
         """Each g with its back-off, and its slope."""
-        sigma, slope = at.uncertainty(self._here.by_gap)
-        total = np.sqrt(sigma[1:] ** 2 + np.maximum(self._unforeseen, 0))
-        backoff, by_total = shift(self._caution, total)
-        return at.q[1:] + backoff, at.slope[1:] + (by_total * sigma[1:] / total)[:, None] * slope[
-            1:
-        ]
+        backoff, slope = self._backoffs(at)
+        return at.q[1:] + backoff, at.slope[1:] + slope
 
     def _cost(self, at: Forecast) -> tuple[float, Array]:
         """A gain counts for less the further it lies from what the sensors have shown so far."""
-        variance, slope = self._gaps.untried(at.place, self._here.by_gap[0])
+        variance, slope = self._gaps.unseen(at.place, self._here.by_gap[0])
         doubt = math.sqrt(variance + self._nearby)
         return at.q[0] + doubt, at.slope[0] + slope / (2 * doubt)
 
     def model(self, backoffs: bool) -> Quantities:
         """The cost and the limits, in engineering units."""
-
-        def quantities(inputs: Array) -> tuple[Array, Array]:
-            at = self._outlook.at(self._place(inputs))
-            g, slopes = self._limits(at) if backoffs else (at.q[1:], at.slope[1:])
-            slopes = np.vstack([at.slope[0], slopes]) * self._scales[:, None] / self._problem.span
-            return np.append(at.q[0], g) * self._scales, slopes
-
-        return quantities
+        return self._outlook.quantities(self._backoffs if backoffs else None)
 
     def _solve(
         self, tilt: Array, start: Array, box: tuple[Array, Array], on_the_way: bool
@@ -188,7 +186,7 @@ class Stepper:
     def _tilted(self, best: nlp.Solution, on_the_way: bool) -> nlp.Solution:
         furthest = _FURTHEST * self._boldness
         far = np.abs(best.x - self._here.place).max() > 3 * furthest
-        if far or not self._trial.share:
+        if far or not self._trial.share or self._problem.max_probe_cost == 0:
             return best
         tilt = self._tilt(best)
         if furthest * np.abs(tilt).sum() < _WORTH_A_STEP:
@@ -199,11 +197,15 @@ class Stepper:
         )
         found = self._solve(tilt, best.x, box, on_the_way)
         inside = np.all((box[0] <= self._here.place) & (self._here.place <= box[1]))
-        return (
-            found
-            if found.feasible and (inside or found.values[0] < self._cost(self._here)[0])
-            else best
-        )
+        useful = inside or found.values[0] < self._cost(self._here)[0]
+        return found if found.feasible and useful and self._affordable(found, best) else best
+
+    def _affordable(self, found: nlp.Solution, best: nlp.Solution) -> bool:
+        """A tilt never costs more than it may gain, so only the file's own ceiling is checked."""
+        if (most := self._problem.max_probe_cost) is None:
+            return True
+        least = min(self._outlook.at(best.x).q[0], self._here.q[0])
+        return bool((self._outlook.at(found.x).q[0] - least) * self._scales[0] <= most)
 
     def step(self) -> Proposal:
         problem, here = self._problem, self._here
@@ -229,6 +231,8 @@ class Stepper:
             kind, there = "holding", here
         elif here.q[0] < there.q[0]:
             kind = "exploring"
+            if not self._affordable(found, best):
+                kind, there = "holding", here
         return self._proposal(there, kind, prices)
 
     def _least_violation(self) -> Proposal:
@@ -238,24 +242,11 @@ class Stepper:
         mended = Recovery(self._problem, model, now, model(now.inputs)[0][1:]).towards(now.inputs)
         there = self._here
         if mended.kind != "holding":
-            there = self._outlook.at(self._place(mended.inputs))
+            there = self._outlook.at(self._problem.place(mended.inputs))
         return replace(self._proposal(there, mended.kind, 0 * self._caution), reason=mended.reason)
 
     def _proposal(self, there: Forecast, kind: Kind, prices: Array) -> Proposal:
-        problem, now, scales = self._problem, self._now, self._scales
-        moved = np.abs(there.place - self._here.place) > 1e-7
-        inputs = np.where(moved, problem.lower + there.place * problem.span, now.inputs)
-        gain, doubt = self._outlook.gain(there)
-        backoffs = (self._limits(there)[0] - there.q[1:]) * scales[1:]
-        active = np.flatnonzero(problem.equality | (prices > 1e-9))
-        return Proposal(
-            np.clip(inputs, *now.reach(problem.max_move)),
-            kind,
-            "",
-            float(gain * scales[0]),
-            float(doubt * scales[0]),
-            {problem.limits[k].name: float(prices[k] * scales[0] / scales[1 + k]) for k in active},
-            there.prediction.y,
-            there.prediction.q[1:],
-            backoffs={problem.limits[k].name: float(backoffs[k]) for k in active},
-        )
+        proposal = self._outlook.propose(there, kind, "", prices, self._now)
+        sizes = self._backoffs(there)[0] * self._scales[1:]
+        backoffs = dict(zip((x.name for x in self._problem.limits), sizes.tolist(), strict=True))
+        return replace(proposal, backoffs={name: backoffs[name] for name in proposal.active})

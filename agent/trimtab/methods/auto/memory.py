@@ -41,9 +41,10 @@ class Memory(Stored):
         rows = {name: np.vstack([table, getattr(newer, name)]) for name, table in older}
         return self.model_copy(update=rows)
 
-    def doubted(self, variance: float) -> Self:
-        """After a sudden change: every row now describes a somewhat different plant."""
-        return self.model_copy(update={"doubts": rounded(self.doubts + variance)})
+    def doubted(self, variance: float, since: int) -> Self:
+        """After a sudden change, all but the last ``since`` rows are of a different plant."""
+        older = np.arange(len(self))[:, None] < len(self) - since
+        return self.model_copy(update={"doubts": rounded(self.doubts + variance * older)})
 
     def trimmed(self, size: int, coordinates: Array) -> Self:
         """At most ``size`` rows. Repeats are averaged before anything is forgotten."""

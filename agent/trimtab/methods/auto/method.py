@@ -15,6 +15,9 @@ import numpy as np
 
 from trimtab.arrays import Array, Stored, StoredArray
 from trimtab.errors import SolveError
+from trimtab.estimate import cliffs
+from trimtab.estimate.explored import Cliff
+from trimtab.methods.auto.gaps import SteadyAccount
 from trimtab.methods.auto.learning import Knowledge, Learner
 from trimtab.methods.auto.outlook import Outlook, uncorrected
 from trimtab.methods.auto.planning import Plan, broken_limits, plan
@@ -26,6 +29,8 @@ from trimtab.model.problem import Problem
 # A probe must pay for itself within this many cycles. That halves for every few cycles an input
 # in which nothing changes, so that the plant comes to rest.
 _HORIZON, _HALF_LIFE = 25, 7
+# A cycle that is sure of gaining this share of the cost's spread does not count as one of those.
+_PROGRESS = 0.003
 # A drifting plant is never calmer than this, so it is explored for as long as it drifts.
 _CALM_IN_DRIFT = 10
 # At rest, with no news, the searches are repeated only this often.
@@ -69,11 +74,13 @@ class Auto(Method[MethodOptions, AutoState]):
             lesson = self._learner.learn(state.knowledge, observation)
         except SolveError:
             return state, self._retreat(observation)
-        known = lesson.knowledge
+        known = _told(lesson.knowledge, observation)
         calm = 0 if lesson.changed else state.calm + 1
         if any(known.calibration.drift):
             calm = min(calm, _CALM_IN_DRIFT)
         state = AutoState(knowledge=known, cycle=state.cycle + 1, calm=calm, rest=state.rest)
+        if known.fall:
+            return state, self._climb_back(known.fall, observation, lesson.news)
         search = self._search(known, observation)
         if known.suspect:
             prices = state.rest.prices if state.rest else np.zeros(len(self.problem.limits))
@@ -82,7 +89,10 @@ class Auto(Method[MethodOptions, AutoState]):
             chosen = Plan(search.outlook.here, "holding", "Nothing has changed.", state.rest.prices)
         else:
             search, chosen = self._choose(state, known, search, observation)
-            state = state.model_copy(update={"rest": _rest(chosen, state.cycle, observation)})
+            gain, doubt = search.outlook.gain(chosen.forecast)
+            calm = max(calm - (gain > max(doubt, _PROGRESS)), 0)
+            rest = _rest(chosen, state.cycle, observation)
+            state = state.model_copy(update={"rest": rest, "calm": calm})
         chosen = replace(chosen, reason=f"{lesson.news} {chosen.reason}".strip())
         return state, self._propose(chosen, search.outlook, observation)
 
@@ -102,7 +112,7 @@ class Auto(Method[MethodOptions, AutoState]):
         if far or chosen.kind == "recovering" or not (horizon and on_trial):
             return search, chosen
         # A wrong structure can fit a few points well and then stop at a false optimum.
-        plain = self._search(known.model_copy(update={"refit": None}), now)
+        plain = self._search(known.but(refit=None), now)
         test, far = planned(plain)
         if not far or test.kind == "recovering":
             return search, chosen
@@ -113,8 +123,10 @@ class Auto(Method[MethodOptions, AutoState]):
         if state.knowledge is None:
             reason = "Waiting for a first steady state, to see how far the model can be trusted."
             return state, Proposal(situation.inputs, "holding", reason)
+        if state.knowledge.fall:
+            return state, self._climb_back(state.knowledge.fall, situation)
         try:
-            search = self._search(state.knowledge, situation)
+            search = self._search(_told(state.knowledge, situation), situation)
         except SolveError:
             return state, self._retreat(situation)
         chosen = plan(
@@ -128,74 +140,51 @@ class Auto(Method[MethodOptions, AutoState]):
     def model(self, state: AutoState, u: Array, p: Array) -> Quantities:
         if state.knowledge is None:
             return Tracker(self.problem, p)
-        outlook = self._outlook(state.knowledge, u, p)
-
-        def quantities(inputs: Array) -> tuple[Array, Array]:
-            at = outlook.at(self._place(inputs))
-            return at.prediction.q, at.slope * outlook.scales[:, None] / self.problem.span
-
-        return quantities
-
-    def _place(self, u: Array) -> Array:
-        return (u - self.problem.lower) / self.problem.span
-
-    def _outlook(self, known: Knowledge, u: Array, p: Array) -> Outlook:
-        learner = self._learner
-        here = (p, learner.shift(p), self._place(u))
-        try:
-            return Outlook(self.problem, learner.belief(known), *here)
-        except SolveError:  # the refitted model may fail where the user's does not
-            return Outlook(self.problem, learner.gaps(known), *here)
+        return self._learner.outlook(state.knowledge, u, p).quantities()
 
     def _search(self, known: Knowledge, now: Situation) -> Search:
         problem, max_move = self.problem, self.problem.max_move
         if problem.measurements and not problem.modelled.any():
             max_move = np.minimum(max_move, BLIND_REACH * problem.span)
-        lower, upper = (self._place(bound) for bound in now.reach(max_move))
-        return Search(self._outlook(known, now.inputs, now.parameters), lower, upper)
+        lower, upper = (self.problem.place(bound) for bound in now.reach(max_move))
+        return Search(self._learner.outlook(known, now.inputs, now.parameters), lower, upper)
 
     def _bounds(self, search: Search, now: Situation) -> Search:
-        return Search(search.outlook, self._place(now.lower), self._place(now.upper))
+        return Search(search.outlook, self.problem.place(now.lower), self.problem.place(now.upper))
 
-    def _propose(self, chosen: Plan, outlook: Outlook, now: Situation) -> Proposal:
-        problem, there, scales = self.problem, chosen.forecast, outlook.scales
-        inputs, gain, doubt = now.inputs, 0.0, 0.0
-        if there is not outlook.here:
-            moved = problem.lower + there.place * problem.span
-            inputs = np.where(np.abs(there.place - outlook.here.place) < 1e-9, inputs, moved)
-            inputs = np.clip(inputs, *now.reach(problem.max_move))
-            gain, doubt = outlook.gain(there)
-        prices = chosen.prices * scales[0] / scales[1:]
-        active = np.flatnonzero(problem.equality | (chosen.prices > 1e-9))
-        return Proposal(
-            inputs,
-            chosen.kind,
-            chosen.reason,
-            float(gain * scales[0]),
-            float(doubt * scales[0]),
-            {problem.limits[k].name: float(prices[k]) for k in active},
-            there.prediction.y,
-            there.prediction.q[1:],
-            chosen.alarm,
-        )
+    def _propose(self, chosen: Plan, outlook: Outlook[SteadyAccount], now: Situation) -> Proposal:
+        proposal = outlook.propose(chosen.forecast, chosen.kind, chosen.reason, chosen.prices, now)
+        return replace(proposal, alarm=chosen.alarm)
+
+    def _climb_back(self, fall: Cliff, now: Situation, news: str = "") -> Proposal:
+        """The model has just failed here, so it is no guide to the way back."""
+        inputs = np.clip(self.problem.inputs_at(fall.safe), *now.reach(self.problem.max_move))
+        reason = f"{news} Going back to where the plant last ran well.".strip()
+        return Proposal(inputs, "recovering", reason, alarm=cliffs.fell(self.problem, fall))
 
     def _retreat(self, now: Situation) -> Proposal:
         """The model fails here, so head for the nearest place where it works and limits hold."""
-        problem, here = self.problem, self._place(now.inputs)
+        problem, here = self.problem, self.problem.place(now.inputs)
         surveyed = [x for x in problem.survey if np.isfinite(x.y).all()]
         surveyed.sort(
             key=lambda x: (
                 bool(np.any(x.q[1:][~problem.equality] > 0)),
-                float(np.linalg.norm(self._place(x.point.u) - here)),
+                float(np.linalg.norm(self.problem.place(x.point.u) - here)),
             )
         )
         if not surveyed:
             raise SolveError("the model is undefined all over the input box")
         target = surveyed[0].point.u
-        uncorrected(problem, self._place(target), now.parameters)  # else a parameter is at fault
+        uncorrected(
+            problem, self.problem.place(target), now.parameters
+        )  # else a parameter is at fault
         reason = "The model has no solution here: moving towards a point where it has one."
         inputs = np.clip(target, *now.reach(problem.max_move))
         return Proposal(inputs, "recovering", reason, alarm=reason)
+
+
+def _told(known: Knowledge, now: Situation) -> Knowledge:
+    return known.but(cliffs=cliffs.remembered(known.cliffs, now.cliffs))
 
 
 def _signature(now: Situation) -> Array:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from trimtab.arrays import Array, Mask
-from trimtab.methods.auto.outlook import Forecast
+from trimtab.methods.auto.outlook import CAUTION, Forecast
 from trimtab.methods.auto.probing import best_probe, nudged
-from trimtab.methods.auto.search import CAUTION, GRAZE, Found, Search
+from trimtab.methods.auto.search import GRAZE, Found, Search
 from trimtab.methods.base import Kind
 
 # The least gain, as a share of the cost's spread, that is worth disturbing the plant for.

@@ -6,7 +6,8 @@ Sizes are relative to the measurement's spread over the input box, and lengths t
 import casadi as ca
 import numpy as np
 
-from trimtab.arrays import Array, Mask
+from trimtab.arrays import Array, Mask, as_array
+from trimtab.estimate.extrapolation import SLOPE
 from trimtab.methods.auto.memory import Memory
 from trimtab.model.problem import Problem
 
@@ -27,8 +28,8 @@ _LENGTHS = np.array([0.3, 0.6, 1.2])
 _HEIGHTS = np.array([0.125, 1.0, 8.0])
 # Variances, relative to those heights.
 _OFFSET, _TILT, _GAIN = 2.0, 2.0, 0.03
-# A linear function whose spread over [0, 1] is one has this slope.
-_SLOPE = 12**0.5
+# The typical amplitude of a logarithm, and the spread of a bowl in amplitudes.
+_OF_LOGARITHM, _BOWL = 0.25, 1.5
 
 
 class Kernel:
@@ -68,11 +69,30 @@ class Kernel:
         return value, 2 * tilt, 2 * _GAIN * response
 
 
-def log_amplitudes(modelled: Mask) -> Array:
+def bowl(problem: Problem) -> Array:
+    """A measurement with no model has a bowl about the middle of the box in place of a response.
+
+    Then a few points show a curvature that all inputs share, where each alone would need its own.
+    """
+    spread = (len(problem.inputs) / 180) ** 0.5
+    return np.where(problem.modelled, 0.0, _BOWL / _GAIN**0.5 / spread)
+
+
+def gain(logarithmic: Mask) -> Array:
+    """The factor on the response. A logarithm changes by about one for each of its spreads."""
+    return np.where(logarithmic, 1 / _GAIN**0.5 / _OF_LOGARITHM, 1.0)
+
+
+def floor(memory: Memory, spreads: Array) -> Array:
+    """Below this, a reading is too near zero for its logarithm to mean anything."""
+    return as_array(np.maximum(3 * np.sqrt(memory.variances.max(axis=0)), 0.01 * spreads))
+
+
+def log_amplitudes(modelled: Mask, logarithmic: Mask) -> Array:
     """A model is typically off by a fraction of its own response. No model is off by all of it."""
-    typical = np.where(modelled, 0.15, 0.7)[:, None]
+    typical = np.where(logarithmic, _OF_LOGARITHM, np.where(modelled, 0.15, 0.7))[:, None]
     # Without a model the spread itself comes from the data, so the gap cannot be much smaller.
-    width = np.where(modelled[:, None] | (typical < AMPLITUDES), 0.9, 0.4)
+    width = np.where((modelled | logarithmic)[:, None] | (typical < AMPLITUDES), 0.9, 0.4)
     logs: Array = -0.5 * (np.log(AMPLITUDES / typical) / width) ** 2
     return logs
 
@@ -86,15 +106,17 @@ def log_noises(reported: Mask) -> Array:
 def spreads(problem: Problem, memory: Memory) -> Array:
     """Each measurement's spread over the box: the model's or, without one, judged from data."""
     if problem.modelled.all():
-        return problem.y_scales
+        return problem.region.responses
     reach = np.sqrt(memory.places.var(axis=0).sum())
-    seen = memory.gaps.std(axis=0) / max(reach, 0.01) / _SLOPE * np.sqrt(len(problem.inputs))
+    seen = memory.gaps.std(axis=0) / max(reach, 0.01) / SLOPE * np.sqrt(len(problem.inputs))
     # Before any move only the reading's size hints at a scale. Each new place fades that guess.
     noise = np.sqrt(memory.variances.max(axis=0))
     guess = np.maximum(0.3 * np.abs(memory.gaps).max(axis=0), 20 * noise)
     moves = len(np.unique(memory.places.round(3), axis=0)) - 1
     faded = np.where(guess > 0, guess, 1.0) * max(0.1 ** (moves / len(problem.inputs)), 1e-4)
-    return np.where(problem.modelled, problem.y_scales, np.maximum.reduce([seen, faded, 3 * noise]))
+    return np.where(
+        problem.modelled, problem.region.responses, np.maximum.reduce([seen, faded, 3 * noise])
+    )
 
 
 def influential(problem: Problem) -> Mask:

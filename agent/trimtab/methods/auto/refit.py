@@ -13,8 +13,9 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask, Stored, StoredArray, as_array
 from trimtab.errors import SolveError
+from trimtab.estimate.extrapolation import SLOPE
 from trimtab.methods.auto import prior
-from trimtab.methods.auto.gaps import Belief, Calibration, Estimate, Gaps, Table, missed
+from trimtab.methods.auto.gaps import Calibration, Estimate, Gaps, SteadyAccount, Table, missed
 from trimtab.methods.auto.memory import Memory, rounded
 from trimtab.methods.auto.outlook import uncorrected
 from trimtab.model.problem import Prediction, Problem
@@ -27,7 +28,8 @@ _STRUCTURE = 0.01
 # A parameter's typical error, as a share of it. The tails are Cauchy's: a few are far out.
 _TYPICAL_ERROR = 0.05
 _STEPS, _REWEIGHTINGS, _LONGEST_STEP = 5, 12, 0.4
-# A point teaches the fit something new if it is this share of the box from all the others.
+# A point teaches the fit something new if it is this share of the box from all the others,
+# or if the model differs there by as much as it usually does over that distance.
 _NEW_PLACE = 0.02
 
 
@@ -58,6 +60,7 @@ class Refitted:
     ) -> None:
         self.rest, self._span, self._model = rest, span, model
         self.spreads, self.extra_noise = rest.spreads, rest.extra_noise
+        self.correlation = rest.correlation
         self._near: SteadyPoint | None = None
 
     def _solve(self, place: Array, shift: Array) -> Prediction:
@@ -118,7 +121,12 @@ class Refitter:
             if not (old and before):
                 logs = self._fit(logs, now)
                 return Refit(logs=logs, calibration=self._table(memory, logs).calibrated(None))
-            new = np.abs(before.table.memory.places - row.places).max(axis=1).min() > _NEW_PLACE
+            past = before.table.memory
+            differs = np.abs(past.modelled - row.modelled) / self._problem.y_scales / SLOPE
+            new = (
+                np.hstack([np.abs(past.places - row.places), differs]).max(axis=1).min()
+                > _NEW_PLACE
+            )
             if not (new or old.trusted):
                 return old
             rival = self.gaps(old, before.table.memory)
@@ -169,7 +177,9 @@ class Refitter:
     def _effects(self, at: Prediction) -> Array:
         """How each measurement, relative to its spread, answers each parameter's logarithm."""
         by_logs = (self._problem.by_parameters(at)[0] * at.point.p)[:, self._influential]
-        return np.nan_to_num(by_logs / self._problem.y_scales[:, None], posinf=0.0, neginf=0.0)
+        return np.nan_to_num(
+            by_logs / self._problem.region.responses[:, None], posinf=0.0, neginf=0.0
+        )
 
     @cached_property
     def _typical(self) -> Array:
@@ -219,6 +229,6 @@ def _sparse_fit(design: Array, values: Array) -> Array:
     return min(map(reweighted, starts), key=cost)
 
 
-def _log_density(belief: Belief, row: Memory) -> float:
+def _log_density(belief: SteadyAccount, row: Memory) -> float:
     miss, variance = missed(belief, row)
     return float(-np.sum(miss**2 / variance + np.log(variance)) / 2)

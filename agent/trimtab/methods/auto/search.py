@@ -7,12 +7,11 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask
 from trimtab.errors import SolveError
-from trimtab.methods.auto.outlook import Forecast, Outlook
+from trimtab.methods.auto.gaps import SteadyAccount
+from trimtab.methods.auto.outlook import CAUTION, Forecast, Outlook
 from trimtab.model import nlp
 
-CAUTION = 2.5
-"""Standard deviations kept from each limit: under 1% of moves should cross it."""
-GRAZE = 0.009
+GRAZE = 0.007
 """The margin guards against missing a limit by more than this share of its spread.
 
 So it vanishes once the plant is known that well, and the limit itself is then the target.
@@ -51,14 +50,15 @@ def shift(caution: Array, sigma: Array) -> tuple[Array, Array]:
 class Search:
     """``caution`` has the number of standard deviations to add to the cost and to each limit."""
 
-    def __init__(self, outlook: Outlook, lower: Array, upper: Array) -> None:
+    def __init__(self, outlook: Outlook[SteadyAccount], lower: Array, upper: Array) -> None:
         self.outlook, self.lower, self.upper = outlook, lower, upper
         self.equality = outlook.problem.equality
         self.careful = np.append(0.0, np.where(self.equality, 0.0, CAUTION))
 
     def missed(self, at: Forecast, caution: Array | None = None) -> Array:
         """By how much each limit is missed, counting its margin."""
-        margins = shift(self.careful if caution is None else caution, at.sigma)[0]
+        caution = self.careful if caution is None else caution
+        margins = shift(caution, at.uncertainty(at.by_gap, caution)[0])[0]
         return nlp.violations((at.q + margins)[1:], self.equality)
 
     def cheapest(self, start: Array, caution: Array | None = None) -> Found:
@@ -97,7 +97,7 @@ class Search:
 
         def evaluate(place: Array) -> tuple[Array, Array]:
             at = outlook.at(place)
-            sigma, sigma_slope = at.uncertainty(by_gap)
+            sigma, sigma_slope = at.uncertainty(by_gap, sigmas)
             added, by_sigma = shift(sigmas, sigma)
             q, slope = at.q + added, at.slope + by_sigma[:, None] * sigma_slope
             q[0], slope[0] = objective(at, q, slope)

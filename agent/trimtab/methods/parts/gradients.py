@@ -38,7 +38,9 @@ def curvatures(problem: Problem) -> Array:
     points = [problem.at(problem.steady.anchor, np.zeros(len(problem.measurements)))]
     if len(problem.model.states) <= 100:
         points += problem.survey[::4]
-        for corner in product((0, 1), repeat=size) if size <= 4 else ():
+        for corner in (
+            product((0, 1), repeat=size) if size <= 4 and not problem.region.narrowed else ()
+        ):
             with suppress(SolveError):
                 points.append(problem.predict(problem.lower + problem.span * corner, p))
     largest, spans = np.zeros(1 + len(problem.limits)), np.outer(problem.span, problem.span)
