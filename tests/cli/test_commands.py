@@ -39,7 +39,7 @@ def test_check_prints_json_also_when_it_finds_problems(tmp_path, capsys):
     assert (status, json.loads(out)["problems"][0]["place"]) == (2, "minimize")
 
 
-@pytest.mark.parametrize("example", ["blank", "cstr", "sofc_mpc"])
+@pytest.mark.parametrize("example", ["blank", "cstr", "sofc_mpc", "chillers"])
 def test_init_writes_a_project_that_passes_check_and_overwrites_nothing(tmp_path, capsys, example):
     folder = tmp_path / "my plant"
     assert trimtab(capsys, "init", folder, "--example", example)[0] == 0

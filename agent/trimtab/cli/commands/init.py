@@ -12,6 +12,7 @@ from trimtab.cli.output import console
 from trimtab.errors import Finding, InputError
 
 _MODEL_LINE = re.compile(r"^(model:\s*)(\S+)", re.MULTILINE)
+_EXTENDS_LINE = re.compile(r"^(extends:\s*)(\S+)", re.MULTILINE)
 
 
 def command(
@@ -34,9 +35,16 @@ def command(
         "plant": (source / "plant.yaml").read_text(encoding="utf-8"),
         "agent": _MODEL_LINE.sub(r"\1model.yaml", agent),
     }
+    others = {path.name: path.read_text(encoding="utf-8") for path in model.parent.glob("*.csv")}
+    if extends := _EXTENDS_LINE.search(texts["plant"]):
+        base, name = source / extends[2], "model.yaml"
+        if base != model:  # another example's plant, which extends the same model
+            others[name := "base_plant.yaml"] = base.read_text(encoding="utf-8")
+        texts["plant"] = _EXTENDS_LINE.sub(rf"\1{name}", texts["plant"])
     if folder.exists() and not folder.is_dir():
         raise InputError(Finding("this is a file; name a folder", str(folder)))
-    if taken := [path for kind in texts if (path := folder / f"{kind}.yaml").exists()]:
+    names = [*(f"{kind}.yaml" for kind in texts), *others]
+    if taken := [path for name in names if (path := folder / name).exists()]:
         cause = "this file exists, so nothing was written; name another folder"
         raise InputError(*(Finding(cause, str(path)) for path in taken))
     (folder / ".schema").mkdir(parents=True, exist_ok=True)
@@ -44,6 +52,8 @@ def command(
         completion = f"# yaml-language-server: $schema=.schema/{kind}.json\n"
         (folder / f"{kind}.yaml").write_text(completion + text, encoding="utf-8")
         (folder / ".schema" / f"{kind}.json").write_text(schema_text(kind), encoding="utf-8")
+    for name, text in others.items():
+        (folder / name).write_text(text, encoding="utf-8")
     agent_path, plant_path = folder / "agent.yaml", folder / "plant.yaml"
     console.print(
         f"Wrote model.yaml, plant.yaml and agent.yaml in {folder.resolve()}. Next:\n"
