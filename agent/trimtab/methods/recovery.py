@@ -4,6 +4,8 @@ The method's corrected model says how the limits answer a move, and the caller w
 it needs no steady state and no second reading, and the method learns nothing from it.
 """
 
+from functools import partial
+
 import numpy as np
 
 from trimtab.arrays import Array, Mask
@@ -17,6 +19,9 @@ _MARGIN, _OF_EXCESS = 0.01, 0.1
 _HOLDING = 100.0
 # A move that cannot mend everything must cut the violation by this share, and this of a spread.
 _HEADWAY, _LEAST_HEADWAY = 0.03, 0.003
+# Nor does it go further than a slope, in spreads for each box, divided by this: a slope that is
+# nearly flat may be an error of the estimate.
+_RELUCTANCE = 1.5
 _TOLERANCE = 1e-8
 
 
@@ -78,24 +83,30 @@ class Recovery:
 
     def _least_violation(self) -> Array:
         """By priority: each rank is met as well as it can be, with those before it kept."""
-        problem, place = self._problem, self._here
-        weights, given = np.where(self.broken, 1.0, _HOLDING), np.zeros(len(self._start))
+        problem, place, given = self._problem, self._here, np.zeros(len(self._start))
         worthwhile = False
         for rank in np.unique(problem.priorities):
             own, kept = problem.priorities == rank, problem.priorities < rank
-
-            def violation(z: Array, own: Mask = own, kept: Mask = kept) -> tuple[Array, Array]:
-                g, slopes = self._limits(z)
-                missed = own * np.where(problem.equality, g, np.maximum(g, 0))
-                values = np.append(missed @ (weights * missed), (g - given)[kept])
-                return values, np.vstack([2 * (weights * missed) @ slopes, slopes[kept]])
-
-            place = nlp.minimize(violation, place, *self._box, problem.equality[kept], 1e-12).x
+            violation = partial(self._violation, own, kept, given.copy())
+            before = np.sqrt(violation(0.0, self._here)[0][0])
+            reluctant = partial(violation, _RELUCTANCE * before)
+            place = nlp.minimize(reluctant, place, *self._box, problem.equality[kept], 1e-12).x
             g = self._limits(place)[0]
             given[own] = np.where(problem.equality, g, np.maximum(g, 0))[own]
-            before, after = (np.sqrt(violation(z)[0][0]) for z in (self._here, place))
+            after = np.sqrt(violation(0.0, place)[0][0])
             worthwhile |= before - after > _HEADWAY * before + _LEAST_HEADWAY
         return place if worthwhile else np.clip(self._here, *self._box)
+
+    def _violation(
+        self, own: Mask, kept: Mask, given: Array, reluctance: float, place: Array
+    ) -> tuple[Array, Array]:
+        """The squared violation of the ``own`` limits, then how far each of the ``kept`` is beyond
+        what it was ``given``."""
+        (g, slopes), move = self._limits(place), place - self._here
+        missed = own * np.where(self._problem.equality, g, np.maximum(g, 0))
+        pull = np.where(self.broken, 1.0, _HOLDING) * missed
+        values = np.append(missed @ pull + reluctance * move @ move, (g - given)[kept])
+        return values, np.vstack([2 * (pull @ slopes + reluctance * move), slopes[kept]])
 
     def _names(self, which: Mask) -> str:
         return " and ".join(self._problem.limits[k].name for k in np.flatnonzero(which))

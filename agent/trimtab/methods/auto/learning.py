@@ -131,7 +131,11 @@ class Learner:
         resting = np.array_equal(row.places[0], memory.places[-1])
         sigmas *= self._scaled(memory) | resting
         surprising, name = np.abs(sigmas) >= _SURPRISE, _largest(names, sigmas)
-        if seen.disturbed and (shown := surprising | (sizes > _LEAST_CHANGE / 2)).any():
+        # A step may hide in the doubt about a slope, unless it has just been allowed for.
+        shown = surprising | (sizes > _LEAST_CHANGE / 2) & (
+            not memory.doubts[-_HINDSIGHT // 2 :].any()
+        )
+        if seen.disturbed and shown.any():
             # The supervisor saw it happen, so it is no wild reading and no effect of the move.
             return self._changed(known, memory.joined(row), 1, np.max(sizes * shown), name)
         if known.suspect:
@@ -220,7 +224,7 @@ class Learner:
     def _fall(
         self, known: Knowledge, row: Memory, seen: Observation, by_cost: bool
     ) -> Cliff | None:
-        """A broken limit cannot wait for a second reading. A high cost can: it may be a wild one."""
+        """A broken limit cannot wait for a second reading. A high cost can, and may be wild."""
         places = known.memory.places
         if not cliffs.untried(row.places[0], places):
             return None
