@@ -24,12 +24,8 @@ def is_model(path: Path) -> bool:
     return False
 
 
-def model_notes(path: Path, connect: bool) -> list[Finding]:
-    """Raises InputError with all its problems."""
-    if connect:
-        raise InputError(
-            Finding("this file has no tags; give an agent file", str(path), place="--connect")
-        )
+def model_notes(path: Path) -> list[Finding]:
+    """What it is, and then its tables' notes. Raises InputError with all its problems."""
     spec, source = load_model(path)
     problem = Problem(Model(spec), "0")
     try:

@@ -12,7 +12,6 @@ from trimtab.language.ranges import (
     Ranges,
     Scope,
     TooLarge,
-    constant,
     indexed_name,
     is_indexed,
     ranged,
@@ -162,9 +161,10 @@ class Entries:
         head, loops = clauses(tokens(key))
         if len(head) != 1 or not isinstance(group := head[0], Group):
             raise ExpressionError("expected a name like x[1], x[1..4] or x[1..4, 1..2]")
-        computed = path in (("define",), ("baseline",), ("parameters",), ("states",))
+        computed = path in (("define",), ("baseline",), ("states",))
+        computed |= path == ("parameters",) and not _NODE.search(str(value))
         body: list[Item] = []
-        if computed and isinstance(value, str) and not _NODE.search(value):
+        if computed and isinstance(value, str):
             body, more = clauses(tokens(value))
             loops = [*loops, "for", *more] if loops and more else loops or more
         elements = self._elements(group, loops)
@@ -216,7 +216,7 @@ class Entries:
         texts = ranges.write_each(body, [scope for _, scope in elements])
         if path in (("define",), ("baseline",)):
             return list(texts)
-        return [text if (value := constant(text)) is None else value for text in texts]
+        return [text if (value := ranges.constant(text)) is None else value for text in texts]
 
     def _element(self, value: Any, k: int, count: int, index: Index, depth: int = 0) -> Any:
         """What element ``k`` gets of a value that ``count`` share."""

@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from itertools import product
 
+import numpy as np
+
 from trimtab.language.tokens import WORD, Group, Item, clauses, split, text_of, tokens, trimmed
-from trimtab.model.algebra import CASADI
+from trimtab.model.algebra import NUMBERS
 from trimtab.model.expressions import ExpressionError, names_in, parse_expression
 
 MAX_RANGE = 5_000
@@ -16,6 +17,8 @@ MAX_TOKENS = 500_000
 
 _INDEXED = re.compile(r"\[|\bfor\b|\bsum\s*\(")
 _GATHERING = ("sum", "min", "max")
+# Working out a condition or an index counts as this many terms, for it takes as long.
+_PARSING = 30
 _HOW = 'write "for i in 1..4"'
 
 Index = tuple[int, ...]
@@ -41,13 +44,6 @@ def indexed_name(name: str, index: Index) -> str:
     return f"{name}[{','.join(map(str, index))}]"
 
 
-@lru_cache(maxsize=2**14)
-def constant(text: str) -> float | None:
-    """The value of an expression that has no names."""
-    tree = parse_expression(text)
-    return None if names_in(tree) else float(CASADI.build(tree, {}))
-
-
 class Ranges:
     """An index may use ``parameters``. Those that one does use are gathered in ``sizes``."""
 
@@ -59,6 +55,20 @@ class Ranges:
         self._left -= count
         if self._left < 0:
             raise TooLarge(f"written out, this is over the limit of {MAX_TOKENS:,} terms and signs")
+
+    def _foresee(self, before: int, count: int) -> None:
+        """The first of ``count`` turns shows their size, so far too much is refused at once."""
+        if (before - self._left) * count > 2 * MAX_TOKENS:
+            self.spend(MAX_TOKENS)
+
+    def constant(self, text: str) -> float | None:
+        """The value of an expression, unless it has names. Most indices need no parser."""
+        if plain := re.fullmatch(r"([0-9]{1,9}) *(?:([-+]) *([0-9]{1,9}))?", text):
+            return int(plain[1]) + int(plain[2] + plain[3] if plain[2] else 0)
+        self.spend(_PARSING)
+        tree = parse_expression(text)
+        with np.errstate(all="ignore"):
+            return None if names_in(tree) else float(NUMBERS.build(tree, {}))
 
     def texts(self, text: str) -> list[str]:
         """One text for each turn of its ``for``, or for each element of its ranges."""
@@ -86,7 +96,10 @@ class Ranges:
             yield scope
             return
         variable, span, tests = _loop(loops[0])
-        for value in self._values(span, scope):
+        values, before = self._values(span, scope), self._left
+        for k, value in enumerate(values):
+            if k == 1:
+                self._foresee(before, len(values))
             self.spend(1)
             inner = replace(scope, variables={**scope.variables, variable: value})
             if all(self._whole([Group("if", "(", [*x, ",1,0"])], inner, x) for x in tests):
@@ -116,7 +129,7 @@ class Ranges:
             if word not in scope.variables and float(self.parameters.get(word, 0.5)).is_integer():
                 self.sizes[word] = int(self.parameters[word])
         text = self.write(items, Scope({**self.sizes, **scope.variables}))
-        if (value := int(text) if re.fullmatch("[0-9]{1,9}", text) else constant(text)) is None:
+        if (value := self.constant(text)) is None:
             name = names_in(parse_expression(text))[0]
             known = name in self.parameters
             advice = "" if known else f'; is "for {name} in 1..4" missing?'
@@ -144,11 +157,9 @@ class Ranges:
         return next(iter(counts), None)
 
     def write_each(self, items: list[Item], scopes: list[Scope]) -> list[str]:
-        """The first shows the size of the rest, so what is far too large is refused at once."""
         before = self._left
         texts = [self.write(items, scope) for scope in scopes[:1]]
-        if (before - self._left) * len(scopes) > 2 * MAX_TOKENS:
-            self.spend(MAX_TOKENS)
+        self._foresee(before, len(scopes))
         return texts + [self.write(items, scope) for scope in scopes[1:]]
 
     def write(self, items: list[Item], scope: Scope) -> str:
@@ -206,7 +217,7 @@ class Ranges:
             return None
         if any(_has_index(item) for item in parts[0]):
             return None
-        truth = constant(f"if({self.write(parts[0], Scope(known))}, 1, 0)")
+        truth = self.constant(f"if({self.write(parts[0], Scope(known))}, 1, 0)")
         return None if truth is None else parts[1 if truth else 2]
 
 

@@ -1,4 +1,4 @@
-"""The language's functions, on CasADi symbols."""
+"""The language's functions, on CasADi symbols and on plain numbers."""
 
 import math
 import operator
@@ -7,6 +7,7 @@ from functools import partial, reduce
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from trimtab.model.expressions import ARITY
 from trimtab.model.trees import Algebra, Node, Values, delays_in, names_in
@@ -63,3 +64,10 @@ CASADI = Algebra(
     lambda text: ca.SX(float(text)),
     {name: getattr(ca, name) for name in ARITY if name not in (*_OWN, "delay")} | _OWN,
 )
+
+
+def _choose_number(values: Values, condition: Node, then: Node, otherwise: Node) -> Any:
+    return NUMBERS.build(then if NUMBERS.build(condition, values) else otherwise, values)
+
+
+NUMBERS = Algebra(np.float64, {**CASADI.functions, **_RELATIONS, "if": _choose_number})

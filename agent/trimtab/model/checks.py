@@ -104,7 +104,7 @@ def check_model(document: Document) -> None:
     _check_delays(document, vocabulary.trees)
     for section in ("units", "sensors"):
         for name in document.section(section):
-            if name not in names:
+            if name not in names and vocabulary.is_first((section, name), None):
                 document.report((section, name), f'the file has no "{name}" {suggest(name, names)}')
 
 

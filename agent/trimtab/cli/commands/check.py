@@ -42,7 +42,9 @@ def command(
     project, status = None, 2
     try:
         if is_model(agent):
-            notes += model_notes(agent, connect)
+            if connect:
+                raise InputError(Finding("--connect needs an agent file", str(agent)))
+            notes += model_notes(agent)
         else:
             project = load_project(agent, {"opcua.endpoint": endpoint} if endpoint else None)
             notes += [*_notes(project), *suggestions(project)]
@@ -52,6 +54,8 @@ def command(
         problems += error.findings
     if plant:
         problems += _check_plant(project, plant)
+        if not problems:
+            notes += [note for note in model_notes(plant)[1:] if note not in notes]
     if connect:
         try:
             found, warnings = _check_server(agent, endpoint, project)
