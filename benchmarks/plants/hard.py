@@ -18,7 +18,7 @@ from benchmarks.plants.case import in_folder, without_model
 from benchmarks.plants.generated import draw, line
 from tests.projects import ROOT
 
-USED_IN_TUNING = range(45)
+USED_IN_TUNING = range(90)
 HELD_OUT = range(1000, 1135)
 KINDS = ("steep", "size", "sign", "cliff", "plain")
 
@@ -41,6 +41,15 @@ def hard(seed):
 def blind(seed):
     """7 to 9 inputs, up to three limits, and no model."""
     return without_model(draw(f"blind {seed}", 7 + seed % 3, np.random.default_rng([seed, 3])).case)
+
+
+def blind_from_the_middle(seed):
+    """The same plant in a box that has the start at its centre, and the optimum further out."""
+    case, ranges = blind(seed), {}
+    for name, ends in case.plant["inputs"].items():
+        half = (ends["max"] - ends["min"]) / 2
+        ranges[name] = {"min": ends["initial"] - half, "max": ends["initial"] + half}
+    return case.changed(plant={"inputs": ranges}, agent={"setpoints": ranges})
 
 
 class _Plant:

@@ -23,6 +23,8 @@ _WALL = 1e6
 # SLSQP first assumes a curvature of one. A bowl whose spread over the box is one has about that
 # in quarters of the box. In whole boxes the first steps overshoot, at up to six times the work.
 _UNIT = 0.25
+# In boxes: the trust region of `in_strides`.
+_STRIDE = 0.08
 
 
 @dataclass(frozen=True)
@@ -134,3 +136,17 @@ def minimize(
         if np.all(violations(values[1:], equality) <= FEASIBLE):
             raise SolveError("the optimizer did not converge")
     return Solution(least, values, np.zeros(len(equality)), False)
+
+
+def in_strides(
+    evaluate: Evaluate, start: Array, lower: Array, upper: Array, equality: Mask, tolerance: float
+) -> Solution:
+    """`minimize` within a trust region that moves along, for a box that is mostly nonsense."""
+    x = np.clip(start, lower, upper)
+    for _ in range(round(3 / _STRIDE)):
+        near = np.maximum(lower, x - _STRIDE), np.minimum(upper, x + _STRIDE)
+        found = minimize(evaluate, x, *near, equality, tolerance)
+        x, stride = found.x, np.abs(found.x - x).max()
+        if stride < 0.99 * _STRIDE:
+            break
+    return found

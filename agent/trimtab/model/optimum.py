@@ -70,7 +70,8 @@ def optimize(
         return q / row_scales, dq_du * slope_scales
 
     z_start, z_lower, z_upper = ((u - origin) / span for u in (start, lower, upper))
-    found = nlp.minimize(scaled, z_start, z_lower, z_upper, equality, tolerance)
+    solve = nlp.in_strides if problem.region.narrowed else nlp.minimize
+    found = solve(scaled, z_start, z_lower, z_upper, equality, tolerance)
     u = np.clip(origin + found.x * span, lower, upper)
     u = np.where(found.x - z_lower < 1e-9, lower, np.where(z_upper - found.x < 1e-9, upper, u))
     prices = found.multipliers * row_scales[0] / row_scales[1:]
