@@ -3,7 +3,7 @@ format: 1
 name: Chillers
 time_unit: min
 inputs:
-  load[1..4]: {min: 30, max: 100, initial: 80, unit: "%"}
+  load[1..4]: {min: 30, max: 100, initial: 85, unit: "%"}
 parameters:
   capacity[1..4]: [450, 450, 1000, 1000]                      # tons of refrigeration
   demand: 2320

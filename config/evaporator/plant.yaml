@@ -5,7 +5,9 @@ extends: model.yaml
 parameters:
   UA2: 6.3
 tables:
-  heater: {x: [5, 10, 20, 35, 50, 80, 120], y: [1.1, 1.91, 3.33, 5.21, 6.93, 10.1, 13.96]}   # kW/K
+  heater:                         # kW/K, by the flow through it
+    x: [5, 10, 20, 35, 50, 80, 120, 240]
+    y: [1.1, 1.91, 3.33, 5.21, 6.93, 10.1, 13.96, 24.3]
 define:
   F3: I3 + 0.5 * (X2sp - delay(X2, 2))
   T2: 0.5616 * P2 + 0.33 * X2 + 48.43

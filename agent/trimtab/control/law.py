@@ -30,6 +30,11 @@ _TRUST_REGION = 0.2
 _NEAR = 0.01
 
 
+def _against_dead_time(dead_time: float, dynamics: Dynamics) -> float:
+    """A response time. What the model has is predicted path by path, and needs half the margin."""
+    return 4 * dead_time - 2 * dynamics.dead_time
+
+
 class LawOptions(ControlOptions):
     response_time: Duration | None = None
     """How fast the loops should be. The default is the model's slowest time constant."""
@@ -75,8 +80,9 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         self.time_constants = constants[: len(problem.limits)]
         # SIMC's smooth tuning: as fast as the open loop, and slow against dead time and sampling.
         # The window guards against a model that is far quicker than its plant.
+        least = _against_dead_time(waiting.min_wait, dynamics)
         self.response_time = options.response_time or max(
-            float(constants.max()), 4 * waiting.min_wait, 8 * self.sample, waiting.window / 5
+            float(constants.max()), least, 8 * self.sample, waiting.window / 5
         )
         self.filter_time = max(self.response_time / 4, self.sample)
         disturbances = Disturbances(problem, self.disturbances(), set(settings.live_parameters))
@@ -232,7 +238,8 @@ class FeedbackLaw(ControlLaw[Options, LawState], Generic[Options]):
         fade = min((reading.time - state.engaged_at) / self.filter_time, 1.0)
         if self.settings.schedule.when == "continuous":
             # What has been learned of the plant's pace slows the law as stating it would have.
-            needed = max(4 * now.view.dead_time, self._slowest * (now.view.slowness - 1) / 2)
+            needed = _against_dead_time(now.view.dead_time, now.view.dynamics)
+            needed = max(needed, self._slowest * (now.view.slowness - 1) / 2)
             fade *= self.response_time / max(needed, self.response_time)
         change = fade / state.swings.slowdown * self.move(target, now) * problem.span
         # Shortening the whole move keeps its direction, and so the limits that it runs along.
