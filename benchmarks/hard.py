@@ -154,7 +154,8 @@ def evaporator(each, seeds):
         still, mean, last = np.array(list(each(partial(after_the_step, when), seeds))).T
         yield (
             f"{when}: {np.median(1 - last):.2%} off the best after 10 cycles (median); worse than "
-            f"holding still in {np.sum(last < still)} seeds then, and {np.sum(mean < still)} on average"
+            f"holding still in {np.sum(last < still)} seeds then, "
+            f"and {np.sum(mean < still)} on average"
         )
 
 

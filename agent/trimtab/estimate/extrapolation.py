@@ -5,8 +5,8 @@ further on. So a back-off also allows for two harsher plants than the learners e
 with the corrected model at the places tried, and are interpolated between them by kriging:
 
 - In an untried direction, one is as steep as the measurement is in its steepest, whatever the model
-  says (a Lipschitz bound). So a first step is sized by the room that is left. The bound fades as
-  the model earns trust, but not below what the model has been seen to get wrong.
+  says (a Lipschitz bound). So a first step is sized by the room that is left. The bound fades for
+  a step that is short beside the way tried so far, but not below what the model has got wrong.
 - The other grows by a factor for each step, as a slip or an impurity does, if it is positive.
 """
 
@@ -21,8 +21,9 @@ SLOPE = 12**0.5
 """A linear function whose spread over [0, 1] is one has this slope."""
 # Where the model is flat, the plant may still have this share of its usual slope.
 _FLATTEST = 0.7
-# The bound fades by this factor for each place tried, a stride apart, down to the last share.
-_FADING, _STRIDE, _LEAST = 0.45, 0.05, 0.08
+# Half of the bound holds for a step this many times as long as the way tried so far, and at least
+# the second share for any step.
+_OVERREACH, _LEAST = 1.7, 0.08
 # A slope that was found wrong by a share keeps the bound at its square, up to this.
 _MOST_MISJUDGED = 0.6
 # Slopes change by this share of themselves, within the second figure's share of the box.
@@ -46,32 +47,29 @@ class Latest:
 
 def telling(tried: Array) -> Array:
     """The latest of the places tried and those nearest to it, with repeats left out."""
-    return _thinned(tried[::-1], SAME)[: 2 * tried.shape[1] + 6]
-
-
-def _thinned(places: Array, apart: float) -> Array:
-    kept, left = [], places[np.argsort(np.linalg.norm(places - places[0], axis=1), kind="stable")]
-    while len(left):
+    kept, left = [], tried[::-1]
+    left = left[np.argsort(np.linalg.norm(left - left[0], axis=1), kind="stable")]
+    while len(left) and len(kept) < 2 * tried.shape[1] + 6:
         kept.append(left[0])
-        left = left[np.linalg.norm(left - left[0], axis=1) > apart]
+        left = left[np.linalg.norm(left - left[0], axis=1) > SAME]
     return np.array(kept)
 
 
 class Extrapolation:
     """``places`` start with the latest, and ``values`` has the measurements at each.
 
-    Other arrays are indexed by measurement first.
+    ``extent`` is how far off the furthest place tried is. Other arrays are indexed by measurement first.
     """
 
-    def __init__(self, places: Array, values: Array, latest: Latest) -> None:
+    def __init__(self, places: Array, values: Array, latest: Latest, extent: float) -> None:
         self._origin, self._places = places[0], places - places[0]
         self._now, self._changes = values[0], (values - values[0]).T
         self._share = 2 / max(places.shape[1], 2)  # with more inputs, each explains less
         usual = _FLATTEST * SLOPE * latest.spreads
         steepness = np.maximum(np.linalg.norm(latest.slopes, axis=1), usual)
         misjudged = np.minimum(np.sum(latest.misjudged**2, axis=1) / steepness**2, _MOST_MISJUDGED)
-        unproven = max(_FADING ** (len(_thinned(places, _STRIDE)) - 1), _LEAST)
-        self._bound = steepness * np.maximum(unproven, misjudged) * self._share**0.25
+        self._steepness, self._least = steepness, np.maximum(misjudged, _LEAST)
+        self._proven = (_OVERREACH * extent) ** 2 + _ROUNDING**2
 
         squared = np.sum((self._places[:, None] - self._places) ** 2, axis=2)
         prior = _LEVEL + self._smooth(squared) + self._places @ self._places.T
@@ -93,7 +91,11 @@ class Extrapolation:
         weights, weight_slopes, distance, distance_slope = self._interpolate(x)
         flat = np.vecdot(weights, self._changes) - expected
         flat_slope = np.vecmat(self._changes, weight_slopes) - slopes
-        reach, reach_slope = self._bound * distance, self._bound[:, None] * distance_slope
+        unproven, fading = x @ x / (x @ x + self._proven), self._steepness * (1 - self._least)
+        bound = self._steepness * self._least + fading * unproven
+        by_step = 2 * x * self._proven / (x @ x + self._proven) ** 2
+        reach = bound * distance
+        reach_slope = bound[:, None] * distance_slope + np.outer(fading * distance, by_step)
         grown = self._size * np.exp(np.minimum(self._rate @ x + np.vecdot(weights, self._logs), 20))
         grown_slope = grown[:, None] * (self._rate + np.vecmat(self._logs, weight_slopes)) - slopes
         grown = _SPARE * (grown - self._size - expected) * self._grows

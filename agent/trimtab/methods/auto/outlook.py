@@ -150,7 +150,8 @@ class Outlook(Generic[Gaps]):
             self.gaps.spreads,
         )
         values = as_array([x.y[limited] for x in predictions])
-        return Extrapolation(as_array(places), values, Latest(*(x[limited] for x in own)))
+        extent = float(np.linalg.norm(tried - tried[-1], axis=1).max())
+        return Extrapolation(as_array(places), values, Latest(*(x[limited] for x in own)), extent)
 
     def _slopes(self, prediction: Prediction, gap: Estimate) -> Array:
         return prediction.dy_du * self.problem.span + gap.mean_slope

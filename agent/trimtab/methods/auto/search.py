@@ -11,7 +11,7 @@ from trimtab.methods.auto.gaps import SteadyAccount
 from trimtab.methods.auto.outlook import CAUTION, Forecast, Outlook
 from trimtab.model import nlp
 
-GRAZE = 0.007
+GRAZE = 0.008
 """The margin guards against missing a limit by more than this share of its spread.
 
 So it vanishes once the plant is known that well, and the limit itself is then the target.
