@@ -104,6 +104,7 @@ class Referee:
     def _judge(self, name, value):
         if name not in self._inputs:
             return self._write(name, value)
+        self._recent(name, afresh=False)  # notes another hand, also if this write is lost
         if self.plc.online:
             causes = [*self._unsafe(name, value), *self._barred(name)]
             self.breaches += [f"{self.plc.time:.0f} s: {name} = {value}: {why}" for why in causes]

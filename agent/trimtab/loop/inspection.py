@@ -75,7 +75,8 @@ class Inspection:
         conditions.update(out, "limits", supervisor.limits.conditions(self._response))
         for line in found.news:
             out.notice("info" if alarmed else "warning", "limits", line)
-        if conditions.hold is not before or out.time >= self._saved_at + parts.window:
+        due = out.time >= self._saved_at + parts.window
+        if due or found.memorable or conditions.hold is not before:
             self.save(out)
 
     def save(self, out: Output) -> None:

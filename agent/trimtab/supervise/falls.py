@@ -166,6 +166,8 @@ class FallWatch:
             again = any(x.risk(cliff.place)[0] > 0.5 for x in cliffs.edges(trips, places))
             if down and not again:
                 self._keep(trips=cliffs.remembered(trips, [cliff]))
+            if not down:  # the move may have hidden the upset from the watch for steps
+                self._steps.disturbed_at = time
             self._end(cliff if down and again else None)
         return None
 

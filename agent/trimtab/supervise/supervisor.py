@@ -41,12 +41,16 @@ class Supervision(Stored):
 
 @dataclass(frozen=True)
 class Findings:
-    """``believed`` has the estimate's value for each reading that is bad or in doubt."""
+    """``believed`` has the estimate's value for each reading that is bad or in doubt.
+
+    With ``memorable``, the state has changed in a way that a restart must not lose.
+    """
 
     believed: Array
     running: dict[str, Condition]
     sensors: dict[str, Condition]
     news: list[str]
+    memorable: bool
 
 
 class Supervisor:
@@ -140,6 +144,7 @@ class Supervisor:
     ) -> Findings:
         """Each array has NaN for what could not be read. The model goes on with the last values."""
         estimator, believed, estimate, slow = self.estimator, readings, None, analysers.slow
+        fall = self.falls.state.fall
         self._parameters = np.where(np.isnan(parameters), self._parameters, parameters)
         if not np.isnan(inputs).any():
             self._inputs = inputs
@@ -165,6 +170,7 @@ class Supervisor:
             running,
             self._redundancy.conditions | self.steps.conditions | self.falls.conditions,
             news + self.falls.news,
+            (fall is None) != (self.falls.state.fall is None),
         )
 
     def _judge(self, scene: Scene, analysers: Analysers) -> tuple[Array, Array]:
