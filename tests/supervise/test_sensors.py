@@ -78,6 +78,21 @@ def test_a_jump_that_takes_room_away_is_refused_and_then_followed_under_an_alarm
     assert not rig.status.alarms
 
 
+@pytest.mark.parametrize("then", ["a move", "a fresh start of the history"])
+def test_a_sensor_that_fails_at_an_awkward_moment_is_still_refused(tmp_path, then):
+    rig = Rig(tmp_path, {"setpoints": {"a": {"max_move": 0.4}, "b": {"max_move": 0.4}}})
+    while len(rig.writes()) < 9:
+        rig.step()
+    if then != "a move":
+        rig.run_for(20)
+    rig.inject(fault="bias", tags=["level"], value=-1.0)
+    if then != "a move":
+        rig.run_for(2)
+        rig.loop.supervisor.history.forget()
+    rig.run_for(100)
+    assert any("level is refused" in text for text in rig.status.alarms)
+
+
 def test_a_spike_neither_moves_a_law_nor_raises_an_alarm(tmp_path):
     rig = Rig(tmp_path, {"control": "regions", "method": "none"}, AT_OPTIMUM)
     rig.run_until(100)

@@ -156,6 +156,9 @@ class FallWatch:
             self._keep(fall=fall.model_copy(update={"cliff": cliff}))
         left /= cliff.harm
         if fall.undone_at is None:
+            way, place = cliff.place - cliff.safe, self._problem.place(scene.inputs)
+            if left < cliffs.OVER and (place - cliff.safe) @ way < _FADING * way @ way:
+                return self._end(cliff)  # it was mended part of the way back, or during a restart
             return self._end() if overdue or left < cliffs.OVER else None
         self._fading_at = min(self._fading_at, time) if left < _FADING else math.inf
         waited = (time - fall.undone_at) / self._answer

@@ -18,7 +18,7 @@ from trimtab.supervise.history import History, Scene
 # In spreads: a jump is at least the first, and more than an upset of the second does in a sample.
 _LEAST_JUMP, _UPSET, _SIGMAS = 0.1, 0.5, 8.0
 _GOES_ON = 0.15
-_SAMPLES = 3
+_SAMPLES = _PROVEN = 3
 
 
 class JumpWatch:
@@ -43,6 +43,7 @@ class JumpWatch:
         self._jumped_at = np.full(count, -np.inf)
         self.gradual = np.isin(np.arange(count), gradual)
         """Whether a move has been seen to come through a lag, as the model says."""
+        self._gradual_moves = _PROVEN * self.gradual.astype(float)
 
     def forget(self) -> None:
         self._time = -np.inf
@@ -79,7 +80,11 @@ class JumpWatch:
         scenes = self._scenes
         if len(scenes) == scenes.maxlen and scenes[0].inputs is not scenes[1].inputs:
             telling = np.abs(scenes[1].steady - scenes[0].steady) > bound
-            self.gradual = np.where(telling, self._jumped_at < scenes[1].time, self.gradual)
+            smooth = self._jumped_at < scenes[1].time
+            # After several gradual moves, the first jump to come with one is the sensor's own.
+            proven = self._gradual_moves >= _PROVEN
+            self.gradual = np.where(telling, smooth | proven, self.gradual)
+            self._gradual_moves += np.where(telling, np.where(smooth, 1.0, -np.inf), 0.0)
 
     def _by_moves(self) -> Array:
         """A move may show at once, in a plant that is far quicker than its model."""

@@ -175,9 +175,12 @@ class StepWatch:
             2 * history.error[k], _AT_REST / 4 * history.spreads[k]
         ):
             row -= 1
-        none = self._none
+        # If the history has just begun afresh, all of it may be from after a jump.
+        none, before = self._none, history.blocks[row]
+        hidden = np.where(np.abs(deviation - before.deviation) < np.abs(jumps) / 2, jumps, 0.0)
+        earlier = {"deviation": before.deviation - hidden, "readings": before.readings - hidden}
         return Step(
-            before=history.blocks[row],
+            before=before.model_copy(update=earlier),
             onset=onset,
             peak=none,
             jumped=none,
