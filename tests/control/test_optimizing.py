@@ -41,7 +41,7 @@ def test_williams_otto_switches_its_active_set_and_back(tmp_path, law):
     folder = CONFIG / "williams_otto_limits"
     # The optimum at the lower feed lies below the example's bound on F_B.
     right = tmp_path / "plant.yaml"
-    right.write_text((folder / "plant.yaml").read_text().replace("F_B: {min: 4", "F_B: {min: 2"))
+    right.write_text(f"extends: {folder / 'plant.yaml'}\ninputs: {{F_B: {{min: 2}}}}")
     changes = {
         "model": str(right),
         "control": law,

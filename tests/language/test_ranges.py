@@ -161,6 +161,7 @@ def test_an_agent_file_takes_ranges(tmp_path):
     [
         ({"setpoints": "{u[1..2]: ns=2;s=Pump}"}, "would share one tag"),
         ({"setpoints": "{u[1..2]: {node: 'ns=2;s=P{1..3}'}}"}, "1..3 has 3 values for 2 names"),
+        ({"setpoints": "{u[1..2]: {node: 'ns=2;s=P{i}', readback: ns=2;s=R}}"}, "share one tag"),
         ({"parameters": "{N: 3}"}, "only the model can set it"),
         ({"minimize": "y[1..2]"}, "add them with sum()"),
         ({"minimize": "delay(y[1], 3)"}, "delay() belongs in the model"),

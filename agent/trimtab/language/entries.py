@@ -16,23 +16,20 @@ from trimtab.language.ranges import (
     is_indexed,
     ranged,
 )
+from trimtab.language.shares import check_own_tags, flattened, share
 from trimtab.language.tokens import WORD, Group, Item, clauses, tokens
 from trimtab.model.expressions import ExpressionError
 from trimtab.settings.document import Document, Source
-from trimtab.settings.yaml_tree import KeyPath, plain_scalar
+from trimtab.settings.yaml_tree import KeyPath
 
 MAX_ELEMENTS = 20_000
 
 _INDEXED_KEY = re.compile(rf"{WORD.pattern}\s*\[")
 _RANGED_NAME = re.compile(rf"{WORD.pattern}\[[^\]]*\.\.[^\]]*\]")
-# In a tag's text: [i], {i}, [1..4] or {1..4}. Only the square brackets stay.
-_BLANK = re.compile(r"\[(i|\w+\.\.[\w+-]+)\]|\{(i|\w+\.\.[\w+-]+)\}")
 _LISTS_OF_EXPRESSIONS = ("equations", "constraints", "running")
 _BLOCKS_OF_TAGS = (("setpoints",), ("measurements",), ("parameters",), ("publish", "recommended"))
 _NODE = re.compile(r"^\s*(/|\w+=(?!=))|[;:]")
 _OBJECTIVES = ("minimize", "maximize")
-# How deep the lists are that a key takes by itself. One level more is a value for each element.
-_DEPTHS = {"x": 1, "y": 1, "z": 2, "array": 1}
 
 
 class Entries:
@@ -131,7 +128,7 @@ class Entries:
             index = tuple(scope.variables.values())
             if not index and first:
                 index = ranges.indices(first, scope)[k]
-            copy = self._element(block | {"expression": None}, k, len(texts), index)
+            copy = share(self._ranges, block | {"expression": None}, k, len(texts), index)
             if copy.get("name") and copy["name"] == block["name"]:
                 copy["name"] = indexed_name(copy["name"], index)
             copies.append(copy | {"expression": expression})
@@ -173,15 +170,12 @@ class Entries:
             return list(zip(names, self._computed(body, elements, path), strict=True))
         if len(elements) == 1 and ".." not in group.items and not loops:
             return [(names[0], value)]
-        shape = [len({index[n] for index, _ in elements}) for n in range(len(elements[0][0]))]
-        if isinstance(value, list) and len(shape) > 1 and _shape(value) == shape:
-            for _ in shape[1:]:
-                value = [item for row in value for item in row]
-        values = [self._element(value, k, len(names), x[0]) for k, x in enumerate(elements)]
+        value = flattened(value, [index for index, _ in elements])
+        values = [share(self._ranges, value, k, len(names), x[0]) for k, x in enumerate(elements)]
         if path == ("define",):  # a list of expressions
             values = [self._value(x, (*path, key), (*path, key)) for x in values]
         elif path in _BLOCKS_OF_TAGS:
-            _check_own_tags(values)
+            check_own_tags(values)
         return list(zip(names, values, strict=True))
 
     def _elements(self, group: Group, loops: list[Item]) -> list[tuple[Index, Scope]]:
@@ -217,56 +211,3 @@ class Entries:
         if path in (("define",), ("baseline",)):
             return list(texts)
         return [text if (value := ranges.constant(text)) is None else value for text in texts]
-
-    def _element(self, value: Any, k: int, count: int, index: Index, depth: int = 0) -> Any:
-        """What element ``k`` gets of a value that ``count`` share."""
-        self._ranges.spend(1)
-        if isinstance(value, dict):
-            return {
-                key: self._element(item, k, count, index, _DEPTHS.get(key, 0))
-                for key, item in value.items()
-            }
-        if isinstance(value, list) and _depth(value) > depth:
-            if len(value) != count:
-                raise ExpressionError(
-                    f"{len(value)} values for {count} names; give {count}, or one for all"
-                )
-            return value[k]
-        if isinstance(value, list):
-            self._ranges.spend(len(value))
-        if not isinstance(value, str):
-            return value
-
-        def number(blank: str) -> str:
-            if blank == "i":
-                return ",".join(map(str, index))
-            found = self._ranges.indices(Group("", "[", tokens(blank)), Scope())
-            if len(found) != count:
-                raise ExpressionError(f"{blank} has {len(found)} values for {count} names")
-            return str(found[k][0])
-
-        if re.fullmatch(r"[0-9]+\.\.[0-9]+", value):
-            return plain_scalar(number(value))
-        return _BLANK.sub(lambda x: f"[{number(x[1])}]" if x[1] else number(x[2]), value)
-
-
-def _depth(value: Any) -> int:
-    return 1 + _depth(value[0]) if isinstance(value, list) and value else 0
-
-
-def _shape(value: Any) -> list[int]:
-    """The lengths of nested lists, as far down as they agree."""
-    if not isinstance(value, list):
-        return []
-    inner = [_shape(item) for item in value]
-    return [len(value), *(inner[0] if inner and all(x == inner[0] for x in inner) else [])]
-
-
-def _check_own_tags(values: list[Any]) -> None:
-    """Several names on one node would all write to it, or all read it."""
-    tags = [(x.get("node"), x.get("index")) if isinstance(x, dict) else (x, None) for x in values]
-    nodes = [str(tag) for tag in tags if isinstance(tag[0], str)]
-    if len(set(nodes)) < len(nodes):
-        raise ExpressionError(
-            "these names would share one tag; put [i] or {i} in the node, or give a list of nodes"
-        )
