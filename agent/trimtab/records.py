@@ -113,7 +113,42 @@ class Checkpoint(Stored):
     """The server that the learning came from."""
 
 
-Record = Sample | Verdict | Decision | Intent | Outcome | Notice | Checkpoint
+class TagIdentity(Stored):
+    """What the server had at an ``address`` of the agent file. Empty fields are unknown."""
+
+    address: str
+    member: str | None = None
+    node: str = ""
+    """The node id, with its namespace's URI."""
+    name: str = ""
+    """The browse name."""
+    label: str = ""
+    """The display name, where the node id does not name the tag."""
+    path: tuple[str, ...] = ()
+    """The browse names from the Objects folder down to it."""
+    kind: str = ""
+    unit: str = ""
+    range: tuple[float, float] | None = None
+    """The server's range, for a tag that the agent scales."""
+    length: int | None = None
+
+
+class Commissioning(Stored):
+    """The tags as the agent first found them, by their place in its file. Replaces the last."""
+
+    tags: dict[str, TagIdentity] = Field(default_factory=dict)
+
+
+class RefusedLogins(Stored):
+    """How many log-ins in a row the server has refused, and the last one's wall-clock time."""
+
+    count: int = 0
+    wall: float = 0.0
+
+
+Remembered = Checkpoint | Commissioning | RefusedLogins
+"""The records of which a journal keeps only the latest."""
+Record = Sample | Verdict | Decision | Intent | Outcome | Notice | Remembered
 
 
 class Alarm(Stored):
@@ -154,6 +189,12 @@ class Status(Stored):
     """Whether the agent may move the plant: the loop is closed, and nothing holds it up."""
     recommended: Values = Field(default_factory=dict)
     """The setpoints of the ``recommendation``, if there is one."""
+    obstacle: str | None = None
+    """The fault that keeps the agent from seeing or acting. A pause or ``enable`` is no fault."""
+
+    @property
+    def ready(self) -> bool:
+        return self.connected and self.good_data and not self.obstacle
 
 
 class Signal(Stored):

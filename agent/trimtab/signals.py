@@ -13,11 +13,16 @@ HEARTBEAT = "handshake.agent_heartbeat"
 """The key of the agent's heartbeat among encodings and writes. No setpoint can have this name."""
 
 
+def readback_of(setpoint: str) -> str:
+    """The key, among encodings, of a setpoint's separate read-back tag."""
+    return f"{setpoint}.readback"
+
+
 @dataclass(frozen=True)
 class Readings:
     """One value per channel of the agent file, in engineering units and in channel order.
 
-    A channel that the server did not report as Good has NaN and its cause in ``faults``.
+    A channel whose status does not vouch for its value has NaN and its cause in ``faults``.
     ``stamps`` holds the server's source timestamps in seconds, NaN where there is none. The
     server's clock is never trusted: a stamp only shows whether a value has been renewed.
     """
@@ -33,10 +38,23 @@ class WriteStatus:
 
     outcome: Literal["accepted", "refused", "unknown"]
     detail: str = ""
+    asynchronous: bool = False
+    """The server has taken the value, and has yet to pass it on."""
 
     @property
     def sent(self) -> bool:
         return not self.detail.startswith("not sent")
+
+
+@dataclass(frozen=True)
+class TagTroubles:
+    """The tags that a connection neither reads nor writes, by their place in the agent file."""
+
+    changed: dict[tuple[str | int, ...], str] = field(default_factory=dict)
+    """How each differs from the tag that was commissioned."""
+    code: str = ""
+    """Names exactly those changes, for a person who accepts them."""
+    unusable: dict[tuple[str | int, ...], str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

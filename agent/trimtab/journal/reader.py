@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from trimtab.errors import Finding, InputError
 from trimtab.journal.schema import TABLES, Row, from_row, refusal, version_of
-from trimtab.records import Checkpoint, Intent, Run, Sample, Status
+from trimtab.records import Checkpoint, Commissioning, Intent, RefusedLogins, Run, Sample, Status
 
 
 class JournalReader:
@@ -94,6 +94,14 @@ class JournalReader:
     def checkpoint(self) -> Checkpoint | None:
         latest = self._latest(Checkpoint)
         return latest[0] if latest else None
+
+    def commissioning(self) -> Commissioning:
+        latest = self._latest(Commissioning)
+        return latest[0] if latest else Commissioning()
+
+    def refused_logins(self) -> RefusedLogins:
+        latest = self._latest(RefusedLogins)
+        return latest[0] if latest else RefusedLogins()
 
     def status(self) -> tuple[Status, float] | None:
         """The last status that the agent stored, and the wall-clock time at which it did."""

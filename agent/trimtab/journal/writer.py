@@ -13,7 +13,18 @@ from trimtab.errors import Finding, InputError, TrimtabError
 from trimtab.journal.files import JournalFiles
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.schema import APPLICATION_ID, MIGRATIONS, TABLES, to_row
-from trimtab.records import TRACKING, Checkpoint, Intent, Record, Run, Sample, Status
+from trimtab.records import (
+    TRACKING,
+    Checkpoint,
+    Commissioning,
+    Intent,
+    Record,
+    RefusedLogins,
+    Remembered,
+    Run,
+    Sample,
+    Status,
+)
 
 _TAKEN = "another agent is using this journal"
 _LOSSES = {
@@ -54,13 +65,14 @@ def _connect(path: Path, version: int) -> sqlite3.Connection:
 class Journal:
     """Opens or creates a journal. A damaged, foreign or newer file is refused and left alone.
 
-    ``checkpoint``, ``open_intent``, ``last_write`` and ``last_time`` are as earlier runs left them.
+    Its public attributes are as earlier runs left them.
     """
 
     def __init__(self, path: Path) -> None:
         self.path, self._files = path, JournalFiles(path)
         self.checkpoint: Checkpoint | None = None
         self.open_intent: Intent | None = None
+        self.commissioning, self.refused_logins = Commissioning(), RefusedLogins()
         self.last_write, self.last_time, self._run = 0, 0.0, 0
         self._overwritten = False
         with ExitStack() as undo:
@@ -77,15 +89,19 @@ class Journal:
                 raise InputError(Finding(cause, str(path))) from None
             self._cleanup = undo.pop_all()
         # What a new journal would need for the run to go on in it.
-        self._essentials: dict[type, Run | Checkpoint] = (
-            {Checkpoint: self.checkpoint} if self.checkpoint else {}
-        )
+        self._essentials: dict[type, Run | Remembered] = {
+            type(record): record for record in (self.checkpoint, self.commissioning) if record
+        }
 
     def _recall(self) -> int:
         with JournalReader(self.path) as reader:
             reader.verify()
             self.checkpoint, self.last_time = reader.checkpoint(), reader.last_time()
             self.last_write, self.open_intent = reader.last_write()
+            self.commissioning, self.refused_logins = (
+                reader.commissioning(),
+                reader.refused_logins(),
+            )
             return reader.version
 
     def _open(self, version: int) -> None:
@@ -153,7 +169,7 @@ class Journal:
                 if isinstance(record, Run):
                     self._run = (self._connection.execute(_LAST_ROWS).fetchone()[0] or 0) + 1
                 self._insert(self._connection, record)
-        self._essentials |= {type(r): r for r in records if isinstance(r, Run | Checkpoint)}
+        self._essentials |= {type(r): r for r in records if isinstance(r, Run | Remembered)}
 
     def restore(self) -> None:
         """Puts the open database back at its path, unless that would destroy another file."""
@@ -212,7 +228,7 @@ class Journal:
             execute(
                 "INSERT INTO samples VALUES (NULL, ?, ?, ?)", (self._run, record.time, channels)
             )
-        elif isinstance(record, Checkpoint | Status):
+        elif isinstance(record, Remembered | Status):
             row = (type(record).__name__, time.time(), record.model_dump_json())
             execute("INSERT OR REPLACE INTO latest VALUES (?, ?, ?)", row)
         elif isinstance(record, Run):

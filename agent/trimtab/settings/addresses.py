@@ -4,6 +4,7 @@ import base64
 import re
 import uuid
 from dataclasses import dataclass
+from functools import cache
 from urllib.parse import unquote, urlsplit
 
 DEFAULT_PORT = 4840
@@ -11,6 +12,7 @@ DEFAULT_PORT = 4840
 _ID = re.compile(r"(?:ns=(?P<index>[^;]*);\s*|nsu=(?P<uri>[^;]*);\s*)?(?P<kind>[isgb])=(?P<id>.*)")
 _PATH = re.compile(r"/|(0:)?(Root|Objects)/")
 _STEP = re.compile(r"(?:&.|[^/])+")
+_MEMBER = re.compile(r'(?:"(?P<quoted>[^"]+)"|(?P<name>[^."\[\]]+))(?:\[(?P<index>[0-9]{1,9})\])?')
 _FORMS = "write it like nsu=urn:my:plc;s=Level, ns=2;i=17 or /Objects/Tank/Level"
 
 Identifier = int | str | uuid.UUID | bytes
@@ -46,8 +48,31 @@ def parse_address(text: str) -> NodeName | BrowsePath:
     return NodeName(uri or int(index or 0), _identifier(match["kind"], match["id"]))
 
 
+def parse_folder(text: str) -> NodeName | BrowsePath:
+    """Like an address, but Objects itself will do, and so will a path without its first slash."""
+    if _ID.fullmatch(text):
+        return parse_address(text)
+    return BrowsePath(_steps(text))
+
+
+@cache
+def parse_member(text: str) -> tuple[str | int, ...]:
+    """The names and array indices in ``Loop.Alarms[2]``. Raises ValueError with the cause."""
+    steps: list[str | int] = []
+    position = 0
+    while match := _MEMBER.match(text, position):
+        steps.append(match["quoted"] or match["name"].strip())
+        steps += [int(match["index"])] if match["index"] else []
+        if match.end() == len(text):
+            return tuple(steps)
+        if text[match.end()] != ".":
+            break
+        position = match.end() + 1
+    raise ValueError(f'"{text}" is not a member; write it like Pv, Loop.Pv or Levels[2]')
+
+
 def format_address(uri: str, identifier: Identifier) -> str:
-    """The ``nsu=`` form, which stays valid when the server renumbers its namespaces."""
+    """The ``nsu=`` form, which does not depend on the order of the server's namespaces."""
     kind = {int: "i", str: "s", bytes: "b"}.get(type(identifier), "g")
     text = base64.b64encode(identifier).decode() if isinstance(identifier, bytes) else identifier
     return f"nsu={uri.replace('%', '%25').replace(';', '%3B')};{kind}={text}"
@@ -95,11 +120,15 @@ def _identifier(kind: str, text: str) -> Identifier:
     raise ValueError(f'"{kind}=" must be followed by {wanted}, not "{text}"')
 
 
-def _browse_path(text: str) -> BrowsePath:
+def _steps(text: str) -> tuple[str, ...]:
     steps = [re.sub(r"&([&/])", r"\1", step) for step in _STEP.findall(text)]
     for folder in ("Root", "Objects"):
         if steps and steps[0] in (folder, f"0:{folder}"):
             del steps[0]
-    if not steps:
+    return tuple(steps)
+
+
+def _browse_path(text: str) -> BrowsePath:
+    if not (steps := _steps(text)):
         raise ValueError(f'the browse path "{text}" names no tag; {_FORMS}')
-    return BrowsePath(tuple(steps))
+    return BrowsePath(steps)

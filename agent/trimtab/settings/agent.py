@@ -151,6 +151,10 @@ class AgentFile(Section):
         read = {channel.path: channel.tag for channel in self.channels}
         return read | {("setpoints", name): tag for name, tag in self.setpoints.items()}
 
+    @property
+    def all_tags(self) -> dict[KeyPath, Tag]:
+        return self.used_tags | self.publish.tags
+
     @cached_property
     def live_parameters(self) -> dict[str, LiveParameter]:
         return {n: p for n, p in self.parameters.items() if isinstance(p, LiveParameter)}
@@ -175,4 +179,7 @@ class AgentFile(Section):
         for name in ("enable", "plant_heartbeat", "agent_heartbeat"):
             if tag := getattr(self.handshake, name):
                 found.append(Channel("handshake", name, tag, ("handshake", name)))
+        for name, measurement in self.measurements.items():
+            if quality := measurement.quality:
+                found.append(Channel("quality", name, quality, ("measurements", name, "quality")))
         return tuple(found)

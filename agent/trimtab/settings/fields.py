@@ -71,7 +71,12 @@ def refuse(problems: Sequence[tuple[KeyPath, str]]) -> None:
         raise ValidationError.from_exception_data("settings", errors)
 
 
-def _not_boolean(value: Any) -> Any:
+def listed(value: Any) -> Any:
+    """Lets one value stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"expected a number, found {str(value).lower()}")
     return value
@@ -106,10 +111,10 @@ def _beside_file(value: Path, info: ValidationInfo) -> Path:
 
 _DURATION_SCHEMA = WithJsonSchema({"type": "string", "examples": ["30s", "5min", "1.5h"]})
 
-Number = Annotated[float, BeforeValidator(_not_boolean)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_not_boolean)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
+Number = Annotated[float, BeforeValidator(not_boolean)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(not_boolean)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(not_boolean)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(not_boolean)]
 Duration = Annotated[float, BeforeValidator(_positive_duration), _DURATION_SCHEMA]
 """Seconds, longer than zero, written with a unit."""
 Delay = Annotated[float, BeforeValidator(parse_duration), _DURATION_SCHEMA]

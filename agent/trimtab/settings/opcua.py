@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from trimtab.errors import Finding, InputError
 from trimtab.settings.addresses import parse_address, parse_endpoint
@@ -37,6 +37,10 @@ class Security(Identity):
     """The one certificate that the server may show."""
     trust_folder: FilePath | None = None
     """A folder of trusted certificates: servers' own, or their authorities'."""
+    trust_intermediates: bool = False
+    """Let an authority in the folder also vouch for the authorities beneath it."""
+    allow_expired_server_certificate: bool = False
+    """Connect, with a warning, although a certificate that is itself trusted is out of date."""
 
     @model_validator(mode="after")
     def _knows_the_server(self) -> Self:
@@ -54,6 +58,8 @@ class Login(Password):
     """The key of the user's certificate. The password, if any, unlocks it."""
     allow_cleartext_password: bool = False
     """Send the password even where others on the network could read it."""
+    retry_after: Duration = 300.0
+    """How long to wait after a refused log-in, on the wall clock. It doubles with each refusal."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -90,6 +96,13 @@ class Opcua(Section):
     """Left out, the agent logs in anonymously."""
     timeout: Duration = 5.0
     """How long to wait for an answer, on the wall clock."""
+    max_age: Duration = 1.5
+    """How long a sample may take to arrive, on the wall clock, and still be acted on."""
+    readback_wait: Duration | None = None
+    """How long a tag may take to show a write, on the wall clock. The default is 2s, and 10s for
+    a write that the server completes asynchronously."""
+    min_service_level: Annotated[int, Field(ge=0, le=255)] = 2
+    """The agent holds while the server's ServiceLevel is lower."""
     array_writes: Literal["whole", "element"] = "whole"
     """Read an array and write it back whole, or send one element, which some servers mishandle."""
 
@@ -103,6 +116,10 @@ class Opcua(Section):
                 'add security, or set "allow_cleartext_password: true" under "login"'
             )
         return self
+
+    def wait_for_write(self, asynchronous: bool) -> float:
+        """The usual wait covers a PLC's scan and a gateway's poll."""
+        return self.readback_wait or (10.0 if asynchronous else 2.0)
 
 
 def plain_connection(url: str) -> Opcua:

@@ -16,6 +16,7 @@ from trimtab.settings.fields import (
     Number,
     Positive,
     Section,
+    listed,
     shorthand,
 )
 from trimtab.settings.model import ModelFile
@@ -23,17 +24,24 @@ from trimtab.settings.server import HANDSHAKE_TAGS, Server
 from trimtab.settings.yaml_tree import KeyPath
 
 DataFault = Literal[
-    "bad", "uncertain", "nan", "out_of_range", "spike", "frozen", "stale", "bias", "drift"
-]
+    "bad", "uncertain", "nan", "out_of_range", "spike", "frozen", "stale", "bias", "drift",
+    "forced", "saturated",
+]  # fmt: skip
 InputFault = Literal["manual", "clamp"]
 WriteFault = Literal[
-    "write_refused", "write_timeout", "write_partial", "write_reverted", "write_cut"
-]
+    "write_refused", "write_timeout", "write_partial", "write_reverted", "write_cut",
+    "write_delayed",
+]  # fmt: skip
 PlcFault = Literal[
     "plc_stop", "enable_off", "heartbeat_stop", "offline", "restart", "stall", "namespace_shift",
-    "clock_skew", "no_timestamps",
+    "clock_skew", "no_timestamps", "slow", "server_state", "renumber",
 ]  # fmt: skip
 Fault = Literal[DataFault, InputFault, WriteFault, PlcFault]
+
+ServerState = Literal[
+    "Running", "Failed", "NoConfiguration", "Suspended", "Shutdown", "Test", "CommunicationFault",
+    "Unknown",
+]  # fmt: skip
 
 DATA_FAULTS: tuple[Fault, ...] = get_args(DataFault)
 INPUT_FAULTS: tuple[Fault, ...] = get_args(InputFault)
@@ -47,16 +55,14 @@ _NEEDS = {
     "clock_skew": ("by",),
     "restart": ("for",),
     "stall": ("for",),
+    "slow": ("delay",),
+    "write_delayed": ("after",),
 }
 
 
 def _signed_duration(value: Any) -> float:
     text = str(value).strip()
     return (-1 if text.startswith("-") else 1) * parse_duration(text.lstrip("+-"))
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 class Sensor(Section):
@@ -95,21 +101,25 @@ class Event(Section):
     duration: Duration | None = Field(default=None, alias="for")
     """How long the fault lasts. Left out, it stays; a spike or a cut happens once."""
     tags: Annotated[
-        tuple[Name, ...], BeforeValidator(_listed, json_schema_input_type=list[str] | str)
+        tuple[Name, ...], BeforeValidator(listed, json_schema_input_type=list[str] | str)
     ] = ()
     """The tags that the fault strikes. The default is every sensor, or every input."""
     value: Number | None = None
-    """What an out_of_range tag reads, or what a spike, a bias or a drift adds."""
+    """What an out_of_range or a forced tag reads, or what a spike, a bias or a drift adds."""
     min: Number | None = None
-    """The lowest setpoint that a clamp lets through."""
+    """The lowest setpoint that a clamp lets through, or reading that a saturated sensor gives."""
     max: Number | None = None
-    """The highest setpoint that a clamp lets through."""
+    """The highest setpoint that a clamp lets through, or reading that a saturated sensor gives."""
     by: Annotated[float, BeforeValidator(_signed_duration, json_schema_input_type=str)] | None = (
         None
     )
     """How far clock_skew sets the server's clock: 1h, or -1h."""
     after: Delay = 0.0
-    """How long a write stands before write_reverted takes it back."""
+    """How long a write stands before write_reverted takes it back, or write_delayed shows it."""
+    delay: Duration | None = None
+    """How long each read of a slow server takes, on the wall clock."""
+    state: ServerState = "Running"
+    service_level: Annotated[int, Field(ge=0, le=255)] = 255
     note: str = ""
     """What to call the event in logs."""
 
@@ -123,18 +133,24 @@ class Event(Section):
         needed = _NEEDS.get(self.fault or "", ())
         if missing := [key for key in needed if key not in given]:
             raise ValueError(f'the fault {self.fault} needs "{missing[0]}"')
-        if self.fault == "clamp" and self.min is None and self.max is None:
-            raise ValueError('the fault clamp needs "min" or "max"')
+        bounded = self.fault in ("clamp", "saturated")
+        if bounded and self.min is None and self.max is None:
+            raise ValueError(f'the fault {self.fault} needs "min" or "max"')
+        if self.fault == "server_state" and not given & {"state", "service_level"}:
+            raise ValueError('the fault server_state needs "state" or "service_level"')
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError(f'"min" ({self.min:g}) is above "max" ({self.max:g})')
         applies = {
-            "for": self.fault not in (None, "namespace_shift"),
+            "for": self.fault not in (None, "namespace_shift", "renumber"),
             "tags": self.fault in DATA_FAULTS + INPUT_FAULTS + WRITE_FAULTS,
-            "value": "value" in needed,
+            "value": "value" in needed or self.fault == "forced",
             "by": "by" in needed,
-            "min": self.fault == "clamp",
-            "max": self.fault == "clamp",
-            "after": self.fault == "write_reverted",
+            "min": bounded,
+            "max": bounded,
+            "after": self.fault in ("write_reverted", "write_delayed"),
+            "delay": "delay" in needed,
+            "state": self.fault == "server_state",
+            "service_level": self.fault == "server_state",
         }
         if stray := [key for key in applies if key in given and not applies[key]]:
             subject = f"the fault {self.fault}" if self.fault else 'an event without "fault"'
@@ -153,9 +169,9 @@ class PlantFile(ModelFile):
 
     @cached_property
     def tags(self) -> tuple[str, ...]:
-        """Every number that the PLC serves. An array is only another view of some of them."""
+        """Every number that the PLC serves. An array or a structure is only a view of some."""
         served = self.server.tags.items()
-        extra = (name for name, tag in served if tag.is_new and not tag.array and tag.text is None)
+        extra = (name for name, tag in served if tag.is_new and not tag.parts and tag.text is None)
         names = (*self.inputs, *self.sensors, *self.parameters, *HANDSHAKE_TAGS, *extra)
         return tuple(dict.fromkeys(names))
 
@@ -184,6 +200,8 @@ def unknown_names(spec: PlantFile, event: Event) -> Iterator[Problem]:
                 yield (key, name), f'"{name}" is an input; change it under "operator"'
             else:
                 yield from _among((key, name), name, spec.parameters, "parameter")
+    if event.fault == "renumber" and not spec.server.numeric_ids:
+        yield ("fault",), 'the fault renumber needs "numeric_ids: true" under "server"'
     for name in event.operator:
         yield from _among(("operator", name), name, spec.settable_tags, "writable tag")
     known, kind = spec.tags, "tag"
@@ -203,6 +221,11 @@ def _server_findings(spec: PlantFile) -> Iterator[Problem]:
             yield (block, name), f'"{name}" is the name of a handshake tag; choose another'
     for name in server.local_setpoints:
         yield from _among(("server", "local_setpoints", name), name, spec.inputs, "input")
+    yield from _tag_findings(spec, own)
+
+
+def _tag_findings(spec: PlantFile, own: set[str]) -> Iterator[Problem]:
+    server = spec.server
     owners = {name: name for name in spec.tags if name not in server.tags}
     for name, tag in server.tags.items():
         path = ("server", "tags", name)
@@ -213,8 +236,11 @@ def _server_findings(spec: PlantFile) -> Iterator[Problem]:
         if source := tag.follows or tag.in_service:
             key = "follows" if tag.follows else "in_service"
             yield from _among((*path, key), source, spec.inputs, "input")
-        for number, element in enumerate(tag.array or ()):
-            yield from _among((*path, "array", number), element, spec.tags, "tag")
+        for key in ("array", "bits"):
+            for number, element in enumerate(getattr(tag, key) or ()):
+                yield from _among((*path, key, number), element, spec.tags, "tag")
+        for member, element in (tag.structure or {}).items():
+            yield from _among((*path, "structure", member), element, spec.tags, "tag")
         if len({server.type_of(element) for element in tag.array or ()}) > 1:
             yield (*path, "array"), "the elements of an array must have the same type"
         if (owner := owners.setdefault(tag.id or name, name)) != name:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from trimtab.settings.fields import Name, Section, shorthand
 from trimtab.settings.opcua import NodeAddress
-from trimtab.settings.tags import ShortTag, Tag
+from trimtab.settings.tags import ShortWrittenTag, Tag
 from trimtab.settings.yaml_tree import KeyPath
 
 ACTIVE: KeyPath = ("publish", "active")
@@ -34,20 +34,24 @@ class TextTag(Section):
 class Publish(Section):
     """Tags that show the agent's standing to operators and to the PLC."""
 
-    active: ShortTag | None = None
+    active: ShortWrittenTag | None = None
     """True while the agent is in control."""
-    alarm: ShortTag | None = None
+    alarm: ShortWrittenTag | None = None
     """True while any alarm stands."""
     message: Annotated[TextTag, shorthand("node", TextTag, str)] | None = None
     """The most important alarm, or else what the agent is doing."""
-    benefit: ShortTag | None = None
+    benefit: ShortWrittenTag | None = None
     """The gain over the first steady state, in the objective's units."""
-    recommended: dict[Name, ShortTag] = Field(default_factory=dict)
+    recommended: dict[Name, ShortWrittenTag] = Field(default_factory=dict)
     """By setpoint: its recommended value, or its present one when nothing is recommended."""
 
     @property
     def tags(self) -> dict[KeyPath, Tag]:
-        found = {ACTIVE: self.active, ALARM: self.alarm, BENEFIT: self.benefit}
+        found: dict[KeyPath, Tag | None] = {
+            ACTIVE: self.active,
+            ALARM: self.alarm,
+            BENEFIT: self.benefit,
+        }
         found |= {(*RECOMMENDED, name): tag for name, tag in self.recommended.items()}
         found[MESSAGE] = Tag(node=self.message.node) if self.message else None
         return {path: tag for path, tag in found.items() if tag}

@@ -11,6 +11,9 @@ from trimtab.settings.tag_types import ScaleFactor, TagType
 
 HANDSHAKE_TAGS = ("enable", "plant_heartbeat", "agent_heartbeat")
 
+_SOURCES = ("value", "follows", "in_service", "array", "structure", "bits", "text")
+_Bytes = Annotated[int, Field(ge=8192, lt=2**31)]
+
 
 class ServedTag(Range):
     """How a tag is served. Any key from ``value`` to ``text`` makes a new one."""
@@ -30,6 +33,10 @@ class ServedTag(Range):
     """True, except while the loop of that input is in manual."""
     array: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     """An array whose elements are these tags."""
+    structure: Annotated[dict[Name, Name], Field(min_length=1)] | None = None
+    """A read-only structure, whose members show these tags."""
+    bits: Annotated[tuple[Name, ...], Field(min_length=1, max_length=16)] | None = None
+    """A status word, with a bit for each of these tags, from bit 0 on."""
     text: str | None = None
     """A writable String that starts as this text."""
     max_length: Count | None = None
@@ -37,13 +44,11 @@ class ServedTag(Range):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        sources = (self.value, self.follows, self.in_service, self.array, self.text)
-        if sum(source is not None for source in sources) > 1:
-            raise ValueError(
-                'give only one of "value", "follows", "in_service", "array" and "text"'
-            )
-        if self.array and self.model_fields_set & {"type", "scale", "offset"}:
-            raise ValueError("an array takes its type, scale and offset from its elements")
+        if len(given := [key for key in _SOURCES if getattr(self, key) is not None]) > 1:
+            raise ValueError(f'give only one of "{given[0]}" and "{given[1]}"')
+        if self.parts and self.model_fields_set & {"type", "scale", "offset"}:
+            what = "an array" if self.array else "a structure"
+            raise ValueError(f"{what} takes its type, scale and offset from its elements")
         if self.text is not None and self.model_fields_set & {"type", "scale", "offset"}:
             raise ValueError("a text has no type, scale or offset")
         if self.max_length and self.text is None:
@@ -52,8 +57,12 @@ class ServedTag(Range):
 
     @property
     def is_new(self) -> bool:
-        holds = self.value is not None or self.text is not None
-        return holds or bool(self.follows or self.in_service or self.array)
+        return any(getattr(self, key) is not None for key in _SOURCES)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The tags that an array or a structure shows."""
+        return self.array or tuple((self.structure or {}).values())
 
 
 class ServerSecurity(Identity):
@@ -99,6 +108,20 @@ class Server(Section):
     index_ranges: Literal["honour", "ignore", "refuse"] = "honour"
     """What a request for one element of an array gets. "ignore" takes it for the whole array."""
     max_nodes_per_request: Count | None = None
+    max_message_size: _Bytes | None = None
+    """In bytes. The server hangs up on a larger request, and in place of a larger answer."""
+    receive_buffer: _Bytes = 65535
+    send_buffer: _Bytes = 65535
+    states_limits: bool = True
+    """False keeps "max_nodes_per_request" and "max_message_size" from the clients."""
+    numeric_ids: bool = False
+    """Number the tags from 1001 on, in place of their names."""
+    browse_first: bool = False
+    """A session knows the tags only once it has browsed their folder."""
+    session_path: Annotated[str, Field(pattern=r"^/[\w/-]+$")] | None = None
+    """Sessions are made only at this path, and endpoints are listed only at /discovery."""
+    lock_out_after: Count | None = None
+    """So many wrong passwords in a row lock a user out for good."""
     max_sessions: Count | None = None
     """With a limit, a session whose client died keeps its place until it times out."""
     session_timeout: Duration = 600.0
@@ -128,4 +151,6 @@ class Server(Section):
             return tag.type
         if name == "enable" or (tag and tag.in_service):
             return "Boolean"
+        if tag and tag.bits:
+            return "UInt16"
         return "Int32" if name in HANDSHAKE_TAGS else "Double"

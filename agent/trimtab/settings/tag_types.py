@@ -46,6 +46,13 @@ def encoding_of(tag_type: TagType, scale: float = 1.0, offset: float = 0.0) -> E
     return Encoding("float" if tag_type == "Float" else "integer", scale, offset, lowest, highest)
 
 
+def bits_in(tag_type: TagType) -> int:
+    """Zero unless it is an integer."""
+    if "Int" in tag_type:
+        return int(tag_type.partition("Int")[2])
+    return 8 if tag_type.endswith("Byte") else 0
+
+
 def typed(tag_type: TagType, raw: float) -> float | int | bool:
     """A raw value as the Python type that goes on the wire."""
     if tag_type in ("Double", "Float"):
