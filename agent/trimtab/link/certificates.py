@@ -1,9 +1,10 @@
 """Making, reading and describing X.509 certificates, in DER or PEM whatever a file is called."""
 
+import base64
 import ipaddress
 import re
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -15,11 +16,12 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from trimtab.errors import Finding, InputError
+from trimtab.link.lenient import load_certificate, split_chain
 from trimtab.settings.text import decode
 
 _MAX_BYTES = 1_000_000
 # The smallest key that the policies allow, and the largest that many PLCs take.
-_KEY_BITS = 2048
+KEY_BITS = 2048
 # A PLC whose clock is behind would otherwise see a new certificate as not yet valid.
 _BACKDATED = timedelta(days=2)
 
@@ -32,7 +34,7 @@ class KeyPair:
 
 def create(name: str, uri: str, hosts: Sequence[str], days: float) -> KeyPair:
     """A self-signed certificate, fit for a client, a server or a user (OPC UA Part 6, 6.2.2)."""
-    key = rsa.generate_private_key(public_exponent=65537, key_size=_KEY_BITS)
+    key = rsa.generate_private_key(public_exponent=65537, key_size=KEY_BITS)
     subject = x509.Name(
         [
             x509.NameAttribute(NameOID.COMMON_NAME, name),
@@ -90,11 +92,21 @@ def der(certificate: x509.Certificate) -> bytes:
     return certificate.public_bytes(serialization.Encoding.DER)
 
 
+def read_chain(chain: bytes) -> list[x509.Certificate]:
+    """A peer may send its issuers' certificates after its own (OPC UA Part 6, 6.2).
+
+    Raises ValueError if the first cannot be read. Any other that cannot is left out.
+    """
+    first, *issuers = split_chain(chain)
+    found = [load_certificate(first)]
+    for issuer in issuers:
+        with suppress(ValueError):
+            found.append(load_certificate(issuer))
+    return found
+
+
 def first_of_chain(chain: bytes) -> x509.Certificate:
-    """A peer may send its issuers' certificates after its own. Raises ValueError."""
-    # Any RSA certificate is a DER sequence whose length stands in bytes 2 and 3.
-    with warnings.catch_warnings(action="ignore"):  # some PLCs use negative serial numbers
-        return x509.load_der_x509_certificate(chain[: int.from_bytes(chain[2:4]) + 4])
+    return read_chain(chain)[0]
 
 
 def read_encoded(path: Path) -> tuple[bytes, bool]:
@@ -112,10 +124,16 @@ def read_encoded(path: Path) -> tuple[bytes, bool]:
         return raw, True
 
 
+def pem_blocks(text: bytes, label: str) -> list[bytes]:
+    """The content of each block with that label. Raises ValueError."""
+    pattern = f"-----BEGIN (?:X509 )?{label}-----(.*?)-----END".encode()
+    return [base64.b64decode(block) for block in re.findall(pattern, text, re.DOTALL)]
+
+
 def load_certificates(path: Path) -> list[x509.Certificate]:
     data, is_pem = read_encoded(path)
     try:
-        return x509.load_pem_x509_certificates(data) if is_pem else [first_of_chain(data)]
+        return read_chain(b"".join(pem_blocks(data, "CERTIFICATE")) if is_pem else data)
     except ValueError:
         raise InputError(Finding("this is not a certificate in DER or PEM", str(path))) from None
 
@@ -181,9 +199,9 @@ def _load_key(path: Path, password: str | None) -> rsa.RSAPrivateKey:
         cause = "this is not a private key in PEM or DER"
         cause = f"the password is wrong, or {cause}" if password else cause
     else:
-        if isinstance(key, rsa.RSAPrivateKey) and key.key_size >= _KEY_BITS:
+        if isinstance(key, rsa.RSAPrivateKey) and key.key_size >= KEY_BITS:
             return key
-        cause = f"the security policies need an RSA key of at least {_KEY_BITS} bits"
+        cause = f"the security policies need an RSA key of at least {KEY_BITS} bits"
     raise InputError(Finding(cause, str(path)))
 
 

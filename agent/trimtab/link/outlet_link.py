@@ -9,9 +9,15 @@ from dataclasses import replace
 
 from asyncua import ua
 
+from trimtab.link.limits import Limits
+from trimtab.link.lockout import Lockout
 from trimtab.link.outlets import Outlets, TextPoint, bind_outlets
-from trimtab.link.session import NAMESPACES, LinkDown, Session, attribute
-from trimtab.link.writer import Writer, judge, write_request
+from trimtab.link.session import LinkDown, Session
+from trimtab.link.status import code_name, judge
+from trimtab.link.survey import survey
+from trimtab.link.watch import Watch
+from trimtab.link.writer import Writer, write_request
+from trimtab.records import Commissioning
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.document import Source
 from trimtab.settings.publish import BENEFIT, MESSAGE, Published, shortened
@@ -27,22 +33,39 @@ _TOO_LONG = ("BadOutOfRange", "BadEncodingLimitsExceeded", "BadTypeMismatch", "B
 class OutletLink:
     """One session. `open` and `write` raise `LinkDown`, and `open` also `InputError`."""
 
-    def __init__(self, settings: AgentFile, source: Source) -> None:
-        self._settings, self._session = settings, Session(settings.opcua, source)
-        self._outlets = Outlets({}, None, {})
+    def __init__(
+        self,
+        settings: AgentFile,
+        source: Source,
+        limits: Limits | None = None,
+        lockout: Lockout | None = None,
+    ) -> None:
+        self._settings, self._session = settings, Session(settings.opcua, source, limits, lockout)
+        self._outlets, self._watch = Outlets({}, None, {}), Watch(self._session, {}, ())
+        self._refused: dict[KeyPath, str] = {}
 
-    async def open(self, numbering: Sequence[str]) -> None:
-        await self._session.open()
-        self._outlets = await bind_outlets(self._session, self._settings, numbering)
+    async def open(
+        self, numbering: Sequence[str], commissioning: Commissioning | None = None
+    ) -> None:
+        session, settings = self._session, self._settings
+        await session.open()
+        session.check_fit()
+        seen = await survey(session, settings.all_tags, numbering, commissioning)
+        self._outlets = await bind_outlets(session, settings, seen)
+        self._refused = self._outlets.errors | seen.changes
+        bound = {path: seen.found[path] for path in self._outlets.variables}
+        self._watch = Watch(session, bound, bound)
+        await self._watch.start()
+        session.pinned = True
 
     async def close(self) -> None:
         await self._session.close()
 
     async def write(self, values: Published) -> dict[KeyPath, WriteStatus]:
         session, outlets = self._session, self._outlets
-        # Under new namespace numbers, the same node ids may be anything, a setpoint included.
-        session.check_namespaces(*await session.read([attribute(NAMESPACES)]))
-        statuses = {p: WriteStatus("refused", e) for p, e in outlets.errors.items() if p in values}
+        # After a download, the same node ids may be anything, a setpoint included.
+        await self._watch.confirm()
+        statuses = {p: WriteStatus("refused", e) for p, e in self._refused.items() if p in values}
         numbers = {path: float(values[path]) for path in outlets.numbers if path in values}
         if BENEFIT in numbers:  # it has no bounds, so it saturates as an instrument does
             encoding = outlets.numbers[BENEFIT].encoding
@@ -63,6 +86,6 @@ class OutletLink:
                 return WriteStatus("unknown", str(error))
             if code.is_good():
                 self._outlets = replace(self._outlets, message=replace(point, length=length))
-            if code.name not in _TOO_LONG:
+            if code_name(code) not in _TOO_LONG:
                 break
         return judge(code)

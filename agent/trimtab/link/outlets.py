@@ -1,12 +1,12 @@
 """Matching the ``publish`` tags with the server's variables."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
-from trimtab.link.binding import Point, explain, mismatch, unranged
-from trimtab.link.catalogue import properties
-from trimtab.link.nodes import Missing, Resolver, Variable
+from trimtab.link.binding import Point, mismatch, point_of, unranged
+from trimtab.link.nodes import Variable
 from trimtab.link.session import Session
+from trimtab.link.survey import MAX_LENGTH, Found, Survey
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.publish import MESSAGE, USUAL_LENGTH
 from trimtab.settings.yaml_tree import KeyPath
@@ -32,43 +32,42 @@ class Outlets:
         return found | ({MESSAGE: self.message.variable} if self.message else {})
 
 
-async def bind_outlets(session: Session, settings: AgentFile, numbering: Sequence[str]) -> Outlets:
-    publish, used = settings.publish, settings.used_tags
-    if not (tags := publish.tags):
-        return Outlets({}, None, {})
-    # The other tags are looked up as well: two forms of address can name one node.
-    addresses = [tag.node for tag in (*tags.values(), *used.values())]
-    found = await Resolver(session, numbering).resolve(addresses)
+async def bind_outlets(session: Session, settings: AgentFile, seen: Survey) -> Outlets:
+    """A tag that is not the commissioned one is left out, also of the errors."""
+    publish = settings.publish
+    # Two forms of address can name one node.
+    nodes = {found.tag.node: found.variable.node for found in seen.found.values()}
+    used = {path: tag for path, tag in settings.used_tags.items() if path not in seen.changes}
 
     def identify(address: str) -> Hashable:
-        variable = found[address]
-        return address if isinstance(variable, Missing) else variable.node
+        node: Hashable = nodes.get(address, address)
+        return node
 
-    missing = {t.node: m for t in tags.values() if isinstance(m := found[t.node], Missing)}
-    causes, errors = await explain(session, missing), dict(publish.clashes(used, identify))
+    errors = {p: cause for p, cause in publish.clashes(used, identify) if p not in seen.changes}
     numbers, message = {}, None
-    for path, tag in tags.items():
-        variable = found[tag.node]
-        if isinstance(variable, Missing):
-            errors[path] = causes[tag.node]
-        elif path in errors:
+    for path, tag in publish.tags.items():
+        if path in seen.errors:
+            errors[path] = seen.errors[path]
+        if path in errors or path in seen.changes:
             continue
-        elif path == MESSAGE and (variable.type_name, variable.rank) == ("String", 0):
-            message = TextPoint(variable, await _length(session, settings, variable))
+        found = seen.found[path]
+        variable = found.variable
+        if path == MESSAGE and (variable.type_name, variable.rank) == ("String", 0):
+            message = TextPoint(variable, _length(settings, found))
         elif path == MESSAGE:
             kind = variable.type_name + " array" * bool(variable.rank)
             errors[path] = f'"{tag.node}" has the type {kind}, where a single String is needed'
-        elif cause := mismatch(path, tag, variable, is_read=False):
-            errors[path] = f'"{tag.node}" {cause}'
-        elif variable.tag_type:
-            numbers[path] = Point(path, tag, variable, variable.tag_type)
+        elif cause := mismatch(path, found, is_read=False):
+            errors[path] = cause
+        else:
+            numbers[path] = point_of(path, found)
     if settings.opcua.array_writes == "element":
         errors |= await unranged(session, numbers.values())
     return Outlets({p: point for p, point in numbers.items() if p not in errors}, message, errors)
 
 
-async def _length(session: Session, settings: AgentFile, variable: Variable) -> int:
-    stated = await properties(session, [variable.node], ("MaxStringLength",))
+def _length(settings: AgentFile, found: Found) -> int:
+    stated = found.properties.get(MAX_LENGTH)
     ours = settings.publish.message and settings.publish.message.max_length
-    limits = [n for n in (ours, *stated.values()) if isinstance(n, int) and n > 0]
+    limits = [n for n in (ours, stated and stated.value) if isinstance(n, int) and n > 0]
     return min(limits, default=USUAL_LENGTH)

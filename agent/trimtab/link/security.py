@@ -3,28 +3,32 @@
 import socket
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from dataclasses import replace
+from typing import Any
 from urllib.parse import urlsplit
 
-from asyncua import Client, ua
-from asyncua.crypto.security_policies import SecurityPolicyNone
+from asyncua import ua
 from cryptography import x509
 
 from trimtab.errors import Finding, InputError
 from trimtab.link import certificates
 from trimtab.link.certificates import KeyPair
+from trimtab.link.endpoints import (
+    DEPRECATED,
+    TOKEN_NAMES,
+    Offer,
+    binary_endpoints,
+    offers,
+    policy_name,
+    security_of,
+)
 from trimtab.link.library import MODES, POLICIES
+from trimtab.link.lockout import REFUSALS
 from trimtab.link.trust import UNKNOWN, TrustList, read_trust_folder
 from trimtab.settings.document import Source
 from trimtab.settings.opcua import Opcua, Security
 
-_LOGIN_REFUSALS = ("BadUserAccessDenied", "BadIdentityToken", "BadUserSignatureInvalid")
 _CHANNEL_REFUSALS = ("BadCertificate", "BadSecurity", "BadApplicationSignatureInvalid")
-_TOKEN_NAMES = {
-    ua.UserTokenType.Anonymous: "anonymous",
-    ua.UserTokenType.UserName: "user-name",
-    ua.UserTokenType.Certificate: "certificate",
-}
 
 
 class Credentials:
@@ -40,82 +44,118 @@ class Credentials:
         self.user: KeyPair | None = None
         self.server: x509.Certificate | None = None
         self.uri = f"urn:{socket.gethostname()}:trimtab"
-        self._password: str | None = None
+        self.password: str | None = None
+        self.warnings: list[str] = []
+        """What is weak about this connection, although the file allows it."""
         self._trusted = TrustList(())
         if opcua.security:
             self._load_channel(opcua.security)
         if login := opcua.login:
             with self._noting("login"):
-                self._password = login.read_password()
+                self.password = login.read_password()
                 if login.certificate and login.private_key:
                     files = login.certificate, login.private_key
-                    self.user = certificates.load_pair(*files, self._password)
+                    self.user = certificates.load_pair(*files, self.password)
         if self._findings:
             raise InputError(*self._findings)
 
-    def choose(self, offered: Sequence[ua.EndpointDescription]) -> ua.EndpointDescription:
-        """The endpoint with exactly the stated security. No other is ever tried."""
-        security = self._opcua.security
+    def choose(self, offered: Sequence[ua.EndpointDescription]) -> list[Offer]:
+        """The ways to log in with exactly the stated security, the strongest first. No other
+        security is ever tried."""
+        security, kind = self._opcua.security, self._token_type()
         wanted = f"{security.policy} {security.mode}" if security else "none"
-        endpoints = {_security_of(e): e for e in offered if e.EndpointUrl.startswith("opc.tcp")}
-        if wanted not in endpoints:
-            choices = ", ".join(endpoints) or "nothing"
-            self._refuse("security", f'the server does not offer "{wanted}" (it offers {choices})')
-        tokens = [token.TokenType for token in endpoints[wanted].UserIdentityTokens or ()]
-        if tokens and self._token_type() not in tokens:
-            taken = ", ".join(dict.fromkeys(_TOKEN_NAMES.get(t, "issued-token") for t in tokens))
-            kind = _TOKEN_NAMES[self._token_type()]
-            self._refuse("login", f"the server takes no {kind} log-in (it takes {taken})")
-        return endpoints[wanted]
+        endpoints = binary_endpoints(offered)
+        fitting = [endpoint for endpoint in endpoints if security_of(endpoint) == wanted]
+        if not fitting:
+            choices = ", ".join(dict.fromkeys(map(security_of, endpoints))) or "nothing"
+            raise self._refusal(
+                "security", f'the server does not offer "{wanted}" (it offers {choices})'
+            )
+        if found := offers(fitting, kind):
+            return found
+        tokens = [token for endpoint in fitting for token in endpoint.UserIdentityTokens or ()]
+        if names := [policy_name(t.SecurityPolicyUri) for t in tokens if t.TokenType == kind]:
+            cause = (
+                f"only under {', '.join(dict.fromkeys(names))}, which the agent does not support"
+            )
+            raise self._refusal("login", f"the server takes a {TOKEN_NAMES[kind]} log-in {cause}")
+        taken = dict.fromkeys(TOKEN_NAMES.get(t.TokenType, "issued-token") for t in tokens)
+        cause = f"the server takes no {TOKEN_NAMES[kind]} log-in (it takes {', '.join(taken)})"
+        raise self._refusal("login", cause)
 
-    def secure(self, client: Client, endpoint: ua.EndpointDescription) -> None:
-        """Ties the client to the endpoint's certificate, if that is trusted."""
+    def first_trusted(self, choices: Sequence[Offer]) -> ua.EndpointDescription:
+        """Of endpoints that differ in their certificates, one may be trusted and another not."""
+        security, objections = self._opcua.security, []
+        if not security:
+            return choices[0][0]
+        for endpoint, _ in choices:
+            if (objection := self._objection(security, endpoint)) is None:
+                return endpoint
+            objections.append(objection)
+        raise self._refusal("security", f"the server's certificate {objections[0]}")
+
+    def policy(self) -> Any:
+        """The secure channel's policy, tied to the certificate that was found trusted."""
         security, own = self._opcua.security, self.application
-        assert security and own
-        self.server = peer = certificates.first_of_chain(endpoint.ServerCertificate or b"")
-        if objection := self._trusted.objection(peer, urlsplit(self._opcua.endpoint).hostname):
-            advice = self._how_to_trust(security, peer) if objection == UNKNOWN else ""
-            described = certificates.describe(peer)
-            self._refuse("security", f"the server's certificate {objection}: {described}{advice}")
+        assert security and own and self.server
         policy: Any = POLICIES[security.policy]
-        client.security_policy = policy(peer, own.certificate, own.key, MODES[security.mode])
-        client.uaclient.set_security(client.security_policy)
+        return policy(self.server, own.certificate, own.key, MODES[security.mode])
 
-    async def log_in(self, client: Client) -> None:
-        login = self._opcua.login
-        if self.user:
-            client.user_private_key = self.user.key
-            await client.activate_session(certificate=self.user.certificate)
-        elif login:
-            # Judged by what the server said over the secure channel, not by its public list.
-            token = client.server_policy(ua.UserTokenType.UserName)
-            sealed = client.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt
-            sealed |= token.SecurityPolicyUri != SecurityPolicyNone.URI
-            if not (sealed or login.allow_cleartext_password):
-                self._refuse(
-                    "login",
-                    'the server wants the password in clear; use "mode: SignAndEncrypt", '
-                    'or set "allow_cleartext_password: true"',
+    def check_token(self, token: ua.UserTokenPolicy) -> None:
+        """Refuses to send a password that others could read, unless the file allows it."""
+        login, security = self._opcua.login, self._opcua.security
+        if not (login and login.username) or (security and security.mode == "SignAndEncrypt"):
+            return
+        name = policy_name(token.SecurityPolicyUri)
+        if name == "None" and not login.allow_cleartext_password:
+            raise self._refusal(
+                "login",
+                'the server wants the password in clear; use "mode: SignAndEncrypt", '
+                'or set "allow_cleartext_password: true"',
+            )
+        if name in DEPRECATED:
+            cause = f"the server takes the password only under the deprecated policy {name}"
+            self.warnings.append(f'{cause}; "mode: SignAndEncrypt" would protect it')
+
+    def _objection(self, security: Security, endpoint: ua.EndpointDescription) -> str | None:
+        if not endpoint.ServerCertificate:
+            return "is missing from its list of endpoints"
+        try:
+            peer, *sent = certificates.read_chain(endpoint.ServerCertificate)
+        except ValueError as error:
+            return f"cannot be read: {error}"
+        outdated = certificates.validity_problem(peer)
+        if objection := self._trusted.objection(
+            peer, urlsplit(self._opcua.endpoint).hostname, sent
+        ):
+            advice = self._how_to_trust(security, peer) if objection == UNKNOWN else ""
+            if objection == outdated:
+                advice = (
+                    ". Renew it on the server. Until then, trust this very certificate and set "
+                    '"allow_expired_server_certificate: true"'
                 )
-            await client.activate_session(login.username, self._password)
-        else:
-            await client.activate_session()
+            return f"{objection}: {certificates.describe(peer)}{advice}"
+        self.server = peer
+        if outdated:
+            allowed = "it is used only because of allow_expired_server_certificate"
+            self.warnings.append(f"the server's certificate {outdated}; {allowed}")
+        for issuer in self._trusted.outdated_lists():
+            self.warnings.append(f"the revocation list of {issuer} is out of date; fetch a new one")
+        return None
 
     def raise_if_refused(self, status: str) -> None:
         """Turns a status that retrying will not mend into an `InputError`."""
         login = self._opcua.login
-        if status.startswith(_LOGIN_REFUSALS):
+        if status.startswith(REFUSALS):
             who = f'the user "{login.username}"' if login and login.username else None
             who = who or ("the user's certificate" if login else "anonymous log-in")
-            self._refuse("login", f"the server refused {who} ({status})")
+            raise self._refusal("login", f"the server refused {who} ({status})")
         if status == "BadCertificateUriInvalid":
             cause = f'the server refused the application URI "{self.uri}" in the certificate'
-            self._refuse("security", f"{cause} ({status}); is another one registered there?")
+            raise self._refusal("security", f"{cause} ({status}); is another one registered there?")
         if status.startswith(_CHANNEL_REFUSALS):
-            self.refuse_channel(f" ({status})")
-
-    def refuse_channel(self, detail: str = "") -> NoReturn:
-        self._refuse("security", f"the server refused the connection{detail}{self.trust_hint()}")
+            cause = f"the server refused the connection ({status})"
+            raise self._refusal("security", cause + self.trust_hint())
 
     def trust_hint(self) -> str:
         if not (self.application and self._opcua.security):
@@ -141,6 +181,11 @@ class Credentials:
             with self._noting("security", "server_certificate"):
                 pinned = certificates.load_certificates(security.server_certificate)[0]
                 self._trusted = TrustList((pinned,), pinned=True)
+        self._trusted = replace(
+            self._trusted,
+            intermediates=security.trust_intermediates,
+            allow_expired=security.allow_expired_server_certificate,
+        )
 
     def _how_to_trust(self, security: Security, peer: x509.Certificate) -> str:
         folder = (
@@ -157,8 +202,8 @@ class Credentials:
             return ua.UserTokenType.Certificate
         return ua.UserTokenType.UserName if self._opcua.login else ua.UserTokenType.Anonymous
 
-    def _refuse(self, key: str, message: str) -> NoReturn:
-        raise InputError(self._source.finding(("opcua", key), message)) from None
+    def _refusal(self, key: str, message: str) -> InputError:
+        return InputError(self._source.finding(("opcua", key), message))
 
     @contextmanager
     def _noting(self, *keys: str) -> Iterator[None]:
@@ -166,9 +211,3 @@ class Credentials:
             yield
         except InputError as error:
             self._findings.append(self._source.finding(("opcua", *keys), str(error)))
-
-
-def _security_of(endpoint: ua.EndpointDescription) -> str:
-    if endpoint.SecurityMode == ua.MessageSecurityMode.None_:
-        return "none"
-    return f"{endpoint.SecurityPolicyUri.rpartition('#')[2]} {endpoint.SecurityMode.name}"

@@ -1,52 +1,41 @@
-"""One session on one socket. It is never reopened: namespaces may have moved in the meantime.
+"""The services of a session: reading, writing and browsing, in requests that fit the server."""
 
-asyncua's own watchdog and reconnection are left out. Requests go one at a time, and the channel
-is renewed only between them. asyncua judges a late answer under the old channel token by the
-server's clock, and drops the connection if that clock is behind.
-"""
+import copy
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
 
-import asyncio
-import time
-from collections.abc import Awaitable, Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any, Self, TypeVar
+from asyncua import ua
 
-from asyncua import Client, ua
-
-from trimtab.errors import InputError, TrimtabError
-from trimtab.link.library import silence_asyncua
+from trimtab.link.connection import Connection
+from trimtab.link.debug_log import log_items
+from trimtab.link.failures import LinkDown, NoAnswer
+from trimtab.link.limits import NOT_EXECUTED, STATED, TOO_LARGE, TOO_MANY, Limits, Service
+from trimtab.link.lockout import Lockout
 from trimtab.link.security import Credentials
+from trimtab.link.status import code_name, value_of
 from trimtab.settings.document import Source
 from trimtab.settings.opcua import Opcua
 
-Request = TypeVar("Request")
-Answer = TypeVar("Answer")
+__all__ = ["NAMESPACES", "STANDING", "LinkDown", "References", "Session", "attribute", "value_of"]
 
 NAMESPACES = ua.NodeId(ua.ObjectIds.Server_NamespaceArray)
 
-# After a crash, the dead session holds one of the PLC's few places for this long.
-_SESSION_SECONDS = 30.0
-_GOODBYE_SECONDS = 0.5
-# A server that states no limit still has a largest message.
-_LARGEST_BATCH = 5000
+# A request of fewer items that gets no answer is not simply too large.
+_LARGE = 100
 _REFERENCES_A_PAGE = 1000
-_TOO_LARGE = ("BadTooManyOperations", "BadRequestTooLarge", "BadResponseTooLarge")
-_LIMITS = (
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
-    ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse,
-)
-
-
-class LinkDown(TrimtabError):
-    """The server is absent or the connection failed. Trying again later may work.
-
-    ``status`` is the name of the status code, if the server gave one.
-    """
-
-    def __init__(self, message: str, status: str = "") -> None:
-        super().__init__(message)
-        self.status = status
+_MOST_REOPENINGS = 30
+_RESULTS = {"read": ua.DataValue, "browse": ua.BrowseResult, "translate": ua.BrowsePathResult}
+_HEALTHY = 200
+_STATES = {
+    ua.ServerState.Failed: "has failed",
+    ua.ServerState.NoConfiguration: "has not loaded its tags",
+    ua.ServerState.Suspended: "exchanges no data with the plant",
+    ua.ServerState.Shutdown: "is shutting down",
+    ua.ServerState.Test: "has its outputs cut off from the plant",
+    ua.ServerState.CommunicationFault: "cannot reach its devices",
+}
+_LEVELS = {0: "is under maintenance", 1: "has no data"}
 
 
 def attribute(
@@ -56,23 +45,44 @@ def attribute(
     return ua.ReadValueId(NodeId=node, AttributeId=which, IndexRange=index_range)
 
 
-class Session:
-    """Every method raises `LinkDown` for any failure of the server or the network."""
+STANDING = (
+    attribute(NAMESPACES),
+    attribute(ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)),
+    attribute(ua.NodeId(ua.ObjectIds.Server_ServiceLevel)),
+)
+"""What `Session.check_standing` needs to have read."""
 
-    def __init__(self, opcua: Opcua, source: Source) -> None:
-        silence_asyncua()
-        self.endpoint = opcua.endpoint
-        self.credentials = Credentials(opcua, source)
+
+@dataclass(frozen=True)
+class References:
+    """Those of one node. With a ``failure``, some or all are missing."""
+
+    found: list[ua.ReferenceDescription] = field(default_factory=list)
+    failure: str = ""
+
+
+class Session:
+    """Every method raises `LinkDown` for any failure of the server or the network.
+
+    Until it is `pinned`, it connects again by itself when the server hangs up on a request that
+    may have been too large.
+    """
+
+    def __init__(
+        self,
+        opcua: Opcua,
+        source: Source,
+        limits: Limits | None = None,
+        lockout: Lockout | None = None,
+    ) -> None:
+        self.endpoint, self._least_level = opcua.endpoint, opcua.min_service_level
+        self.credentials, self.limits = Credentials(opcua, source), limits or Limits()
+        self._connection = Connection(opcua, self.credentials, lockout or Lockout(opcua.login))
         self.namespaces: list[str] = []
-        self.max_read = self.max_write = self.max_browse = _LARGEST_BATCH
-        self._opcua = opcua
-        self._client = client = Client(opcua.endpoint, timeout=opcua.timeout)
-        client.name = client.description = "Trimtab"
-        client.product_uri, client.application_uri = "urn:trimtab", self.credentials.uri
-        client.session_timeout = int(1000 * max(_SESSION_SECONDS, 2 * opcua.timeout))
-        self._turn = asyncio.Lock()
-        self._upkeep: asyncio.Task[None] | None = None
-        self._last_request = self._renewed = time.monotonic()
+        self.pinned = False
+        """Set once node ids are kept: in another session they may mean other tags."""
+        self.state: int = ua.ServerState.Running
+        self.service_level, self._reopened = 255, 0
 
     async def __aenter__(self) -> Self:
         await self.open()
@@ -83,202 +93,231 @@ class Session:
 
     async def open(self) -> None:
         """Raises `InputError` if security or the log-in is refused, by either side."""
+        await self._connection.open()
         try:
-            await self._establish()
-            await self._learn_server()
+            self.limits.fit_answers(self._connection.largest_request, _REFERENCES_A_PAGE)
+            results = await self.read([*STANDING, *map(attribute, STATED.values())])
         except BaseException as error:
             await self.close()
             if isinstance(error, LinkDown):
                 self.credentials.raise_if_refused(error.status)
             raise
-        self._upkeep = asyncio.create_task(self._keep_alive())
+        self._take_standing(results)
+        for service, stated in zip(STATED, results[len(STANDING) :], strict=True):
+            self.limits.restrict(service, value_of(stated))
 
     async def close(self) -> None:
-        """Frees the server's session if it answers at once, and drops the socket regardless."""
-        upkeep, self._upkeep = self._upkeep, None
-        try:
-            if upkeep:
-                upkeep.cancel()
-                await asyncio.wait([upkeep])
-            with suppress(LinkDown), self._failures():
-                async with asyncio.timeout(_GOODBYE_SECONDS):
-                    await self._client.close_session()
-                    await self._client.close_secure_channel()
-        finally:
-            self._drop()
-        await asyncio.sleep(0)  # the socket closes in the event loop's next turn
+        """Takes under a second, whatever the server does."""
+        await self._connection.close()
 
     async def endpoints(self) -> list[ua.EndpointDescription]:
-        """What the server offers, asked over a plain channel, which is left open."""
-        with self._failures():
-            await self._open_channel()
-            return list(await self._client.get_endpoints() or ())
+        return await self._connection.endpoints()
 
-    async def read(self, items: Sequence[ua.ReadValueId]) -> list[ua.DataValue]:
-        """Splits the request by the server's limit, and finds that limit if it was not stated."""
-        results: list[ua.DataValue] = []
-        while batch := list(items[len(results) : len(results) + self.max_read]):
-            request = ua.ReadParameters(0, ua.TimestampsToReturn.Source, batch)
-            try:
-                results += await self._ask_each(self._client.uaclient.read, request, len(batch))
-            except LinkDown as error:
-                if error.status not in _TOO_LARGE or len(batch) == 1:
-                    raise
-                self.max_read = len(batch) // 2
-                self.max_write = min(self.max_write, self.max_read)
-        return results
+    @property
+    def unfit(self) -> str | None:
+        """Why the server's values and writes do not count (Part 5, ServerState; Part 4, 6.6.2)."""
+        if self.state != ua.ServerState.Running:
+            name = ua.ServerState(self.state).name if self.state in _STATES else "Unknown"
+            meaning = _STATES.get(self.state, "does not know whether it runs")
+            return f"{self.endpoint} is in the state {name}: it {meaning}"
+        if self.service_level < self._least_level:
+            meaning = _LEVELS.get(self.service_level, "is degraded")
+            level = f"the ServiceLevel {self.service_level}, below opcua.min_service_level"
+            return f"{self.endpoint} has {level}: it {meaning}"
+        return None
 
-    def check_namespaces(self, result: ua.DataValue) -> None:
-        """Takes a reading of `NAMESPACES`. A download can renumber them under an open session."""
-        now = value_of(result)
-        if now and now[: len(self.namespaces)] != self.namespaces:
-            raise LinkDown(f"{self.endpoint} has renumbered its namespaces")
-
-    async def write(self, batch: list[ua.WriteValue]) -> list[ua.StatusCode]:
-        """One request, of at most ``max_write`` values."""
-        request = ua.WriteParameters(batch)
-        return await self._ask_each(self._client.uaclient.write, request, len(batch))
-
-    async def browse(
-        self, nodes: Sequence[ua.BrowseDescription]
-    ) -> list[list[ua.ReferenceDescription]]:
-        """All references of each node, following the server's continuation points."""
-        found: list[list[ua.ReferenceDescription]] = []
-        # Servers hold few continuation points, so a node that got none is asked for again alone.
-        size = min(self.max_browse, self.max_read, 50)
-        for start in range(0, len(nodes), size):
-            batch = list(nodes[start : start + size])
-            request = ua.BrowseParameters(ua.ViewDescription(), _REFERENCES_A_PAGE, batch)
-            results = await self._ask_each(self._client.uaclient.browse, request, len(batch))
-            pages = [await self._all_pages(result) for result in results]
-            for node, result, references in zip(batch, results, pages, strict=True):
-                again = result.StatusCode.name == "BadNoContinuationPoints" and len(batch) > 1
-                found += await self.browse([node]) if again else [references]
+    @property
+    def warnings(self) -> list[str]:
+        found = list(dict.fromkeys(self.credentials.warnings))
+        if self.service_level < _HEALTHY and not self.unfit:
+            found.append(
+                f"the server's ServiceLevel is {self.service_level}, so it may be degraded or a "
+                f'standby; with "min_service_level: {_HEALTHY}" the agent would hold'
+            )
         return found
 
-    async def _all_pages(self, result: ua.BrowseResult) -> list[ua.ReferenceDescription]:
-        references = list(result.References or ())
-        while result.ContinuationPoint:
-            request = ua.BrowseNextParameters(False, [result.ContinuationPoint])
-            [result] = await self._ask_each(self._client.uaclient.browse_next, request, 1)
-            references += result.References or ()
-        return references
+    def check_fit(self) -> None:
+        if cause := self.unfit:
+            raise LinkDown(cause, remedy="If that is not planned, check the server.")
 
-    async def _establish(self) -> None:
-        # The host names that the server advertises are never used: they may not resolve here.
-        offered = await self.endpoints()
-        with self._failures():
-            endpoint = self.credentials.choose(offered)
-        if self._opcua.security:
-            with self._failures():
-                await self._client.close_secure_channel()
-                self._drop()
-                await asyncio.sleep(0)  # or the old socket's end would be taken for the new one's
-                self.credentials.secure(self._client, endpoint)
-            # Some servers hang up on a client that they do not trust, without saying why.
-            with self._failures(self.credentials.trust_hint()):
-                try:
-                    await self._open_channel()
-                except AssertionError:  # how asyncua reports a ServiceFault here, without its code
-                    self.credentials.refuse_channel()
-        with self._failures():
-            await self._client.create_session()
-            policy = self._client.security_policy
-            # On a plain channel some servers leave it out, though log-in tokens need it.
-            policy.peer_certificate = policy.peer_certificate or endpoint.ServerCertificate
-            await self.credentials.log_in(self._client)
+    def check_standing(self, results: Sequence[ua.DataValue]) -> None:
+        """Takes the answers to `STANDING`. All three can change under an open session."""
+        self._take_standing(results)
+        self.check_fit()
 
-    async def _open_channel(self) -> None:
-        await self._client.connect_socket()
-        await self._client.send_hello()
-        self._renewed = time.monotonic()
-        await self._client.open_secure_channel()
+    def _take_standing(self, results: Sequence[ua.DataValue]) -> None:
+        names, state, level = map(value_of, results[: len(STANDING)])
+        if isinstance(names, list) and names:
+            if names[: len(self.namespaces)] != self.namespaces:
+                raise LinkDown(f"{self.endpoint} has renumbered its namespaces")
+            self.namespaces = names
+        self.namespaces = self.namespaces or ["http://opcfoundation.org/UA/"]
+        self.state = state if isinstance(state, int) else self.state
+        self.service_level = level if isinstance(level, int) else self.service_level
 
-    async def _learn_server(self) -> None:
-        names, *limits = await self.read(
-            [attribute(n) for n in (NAMESPACES, *map(ua.NodeId, _LIMITS))]
+    async def refresh_standing(self) -> None:
+        self._take_standing(await self.read(STANDING))
+
+    async def read(
+        self, items: Sequence[ua.ReadValueId], routine: bool = False
+    ) -> list[ua.DataValue]:
+        """A ``routine`` read has been answered before, so a hang-up is not put down to its size."""
+
+        def send(services: Any, batch: list[Any]) -> Any:
+            return services.read(ua.ReadParameters(0, ua.TimestampsToReturn.Source, batch))
+
+        return await self._in_batches("read", items, lambda b: self._ask("read", send, b), routine)
+
+    async def translate(
+        self, paths: Sequence[ua.BrowsePath], routine: bool = False
+    ) -> list[ua.BrowsePathResult]:
+        def send(services: Any, batch: list[Any]) -> Any:
+            return services.translate_browsepaths_to_nodeids(batch)
+
+        return await self._in_batches(
+            "translate", paths, lambda batch: self._ask("follow paths", send, batch), routine
         )
-        self.namespaces = list(value_of(names) or ["http://opcfoundation.org/UA/"])
-        read, write, browse = (value_of(limit) or _LARGEST_BATCH for limit in limits)
-        self.max_read, self.max_write = min(self.max_read, read), min(self.max_write, write)
-        self.max_browse = browse
 
-    async def _keep_alive(self) -> None:
-        """Renews the channel, and keeps the session from timing out between slow samples."""
-        client = self._client
-        with suppress(LinkDown):
-            while True:
-                # OPC UA Part 4, 5.5.2, asks for renewal at 75% of the lifetime.
-                renewal = self._renewed + 0.75 * max(client.secure_channel_timeout, 100) / 1000
-                idle = self._last_request + max(client.session_timeout, 100) / 3000
-                now = time.monotonic()
-                if now >= renewal:
-                    await self._ask(self._renew)
-                elif now >= idle:
-                    await self.read([attribute(ua.NodeId(ua.ObjectIds.Server_ServerStatus_State))])
-                else:
-                    await asyncio.sleep(min(renewal, idle) - now)
-        self._drop()
+    async def write(self, values: Sequence[ua.WriteValue]) -> list[ua.StatusCode]:
+        """Sends as many of the first values as fit in one request, and gives their results.
 
-    async def _renew(self) -> None:
-        self._renewed = time.monotonic()
-        await self._client.open_secure_channel(renew=True)
-        self._client.uaclient.revolve_security_token()
+        A value is sent again only if the server has said that it did not execute it.
+        """
+        limits = self.limits
+        while True:
+            batch, was_open = list(values[: limits.items["write"]]), self._connection.is_open
+            try:
+                codes = await self._ask("write", lambda s, b: s.write(ua.WriteParameters(b)), batch)
+            except LinkDown as error:
+                hung_up = was_open and not self._connection.is_open
+                larger = hung_up and len(batch) > limits.most_written
+                if error.status in TOO_LARGE or larger:
+                    limits.shrink("write", len(batch), error.status, hung_up=False)
+                if hung_up or error.status not in NOT_EXECUTED or len(batch) == 1:
+                    raise
+            else:
+                limits.most_written = max(limits.most_written, len(batch))
+                if done := self._executed("write", codes):
+                    return done
 
-    async def _ask_each(
-        self, service: Callable[[Request], Awaitable[list[Answer]]], request: Request, count: int
-    ) -> list[Answer]:
-        self._last_request = time.monotonic()
-        answers = await self._ask(lambda: service(request)) or []
-        if len(answers) != count:
-            raise LinkDown(f"{self.endpoint} gave {len(answers)} answers to {count} questions")
+    async def browse(self, nodes: Sequence[ua.BrowseDescription]) -> list[References]:
+        """All references of each node, following the server's continuation points."""
+        found: list[References] = []
+        while batch := list(nodes[len(found) : len(found) + self.limits.items["browse"]]):
+            found += await self._browse_or_isolate(batch)
+        return found
+
+    async def _browse_or_isolate(self, batch: list[ua.BrowseDescription]) -> list[References]:
+        """One folder, such as a dead device's, can fail a whole request. It is found by halving."""
+        try:
+            results = await self._in_batches("browse", batch, self._pages, routine=False)
+        except LinkDown as error:
+            if not (self._connection.is_open and (error.status or isinstance(error, NoAnswer))):
+                raise
+            await self._connection.ping()
+            if len(batch) == 1:
+                return [References(failure=error.status or "no answer in time")]
+            middle = len(batch) // 2
+            return [*await self.browse(batch[:middle]), *await self.browse(batch[middle:])]
+        found = []
+        for node, result in zip(batch, results, strict=True):
+            name = code_name(result.StatusCode)
+            # Servers hold few continuation points, so a node that lost its own is asked for alone.
+            if "ContinuationPoint" in name and len(batch) > 1:
+                found += await self._browse_or_isolate([node])
+            else:
+                found.append(References(result.References, "" if name == "Good" else name))
+        return found
+
+    async def _pages(self, batch: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
+        page = self.limits.references
+
+        def send(services: Any, nodes: list[Any]) -> Any:
+            return services.browse(ua.BrowseParameters(ua.ViewDescription(), page, nodes))
+
+        results: list[ua.BrowseResult] = await self._ask("browse", send, batch)
+        for result in results:
+            result.References, empty_pages = list(result.References or ()), 0
+            while result.ContinuationPoint and empty_pages < _LARGE:
+                more = await self._next_page(result.ContinuationPoint)
+                result.References += more.References or ()
+                result.StatusCode, result.ContinuationPoint = (
+                    more.StatusCode,
+                    more.ContinuationPoint,
+                )
+                empty_pages = 0 if more.References else empty_pages + 1
+            if result.ContinuationPoint:
+                result.StatusCode = ua.StatusCode(ua.StatusCodes.GoodResultsMayBeIncomplete)
+        return results
+
+    async def _next_page(self, point: bytes) -> ua.BrowseResult:
+        request = ua.BrowseNextParameters(False, [point])
+        pages = await self._connection.ask("browse on", lambda s: s.browse_next(request))
+        if not pages:
+            raise LinkDown(f"{self.endpoint} gave no answer when asked to browse on")
+        return pages[0]
+
+    async def _ask(
+        self, step: str, send: Callable[[Any, list[Any]], Awaitable[Any]], batch: list[Any]
+    ) -> list[Any]:
+        answers = await self._connection.ask(step, lambda services: send(services, batch)) or []
+        log_items(batch, answers)
+        if len(answers) != len(batch):
+            counts = f"{len(answers)} answers when asked to {step} {len(batch)} items"
+            raise LinkDown(f"{self.endpoint} gave {counts}", TOO_MANY * (len(answers) < len(batch)))
         return answers
 
-    async def _ask(self, send: Callable[[], Awaitable[Answer]]) -> Answer:
-        async with self._turn:
-            with self._failures():
-                return await send()
+    async def _in_batches(
+        self,
+        service: Service,
+        items: Sequence[Any],
+        ask: Callable[[list[Any]], Awaitable[list[Any]]],
+        routine: bool,
+    ) -> list[Any]:
+        """Finds a limit that the server has not stated, from its refusal, hang-up or silence."""
+        results: list[Any] = []
+        limits, before = self.limits, None
+        while batch := list(items[len(results) : len(results) + limits.items[service]]):
+            was_open = self._connection.is_open
+            try:
+                answers = await ask(batch)
+            except LinkDown as error:
+                lost = not self._connection.is_open
+                silent = isinstance(error, NoAnswer) and len(batch) > _LARGE
+                if not (
+                    error.status in TOO_LARGE or (was_open and (lost or silent) and not routine)
+                ):
+                    raise
+                before = before or copy.deepcopy(limits)
+                if not limits.shrink(service, len(batch), error.status, lost or silent):
+                    # This one item is the trouble, so the others need not go one by one.
+                    limits.items, limits.references = dict(before.items), before.references
+                    if not self.namespaces:
+                        raise
+                    status = ua.StatusCode(error.status or "BadResponseTooLarge")
+                    results.append(_RESULTS[service](StatusCode=status))
+                if lost or silent:
+                    await self._reopen(error)
+            else:
+                results += self._executed(service, answers)
+        return results
 
-    def _drop(self) -> None:
-        protocol = self._client.uaclient.protocol
-        transport = protocol.transport if protocol else None
-        self._client.disconnect_socket()
-        if transport:
-            transport.abort()
+    def _executed(self, service: Service, answers: list[Any]) -> list[Any]:
+        """Some servers answer the items beyond their limit one by one with BadTooManyOperations."""
+        count = len(answers)
+        while len(answers) > 1 and count:
+            if code_name(getattr(answers[count - 1], "StatusCode", answers[count - 1])) != TOO_MANY:
+                break
+            count -= 1
+        if count < len(answers):
+            self.limits.restrict(service, count or len(answers) // 2)
+        return answers[:count]
 
-    @contextmanager
-    def _failures(self, hint: str = "") -> Iterator[None]:
-        task = asyncio.current_task()
-        assert task
-        cancellations = task.cancelling()
-        try:
-            yield
-        except InputError:
-            raise
-        except ua.UaStatusCodeError as error:
-            status = ua.StatusCode(error.code)
-            message = f"{self.endpoint} answered {status.name}: {status.doc.rstrip('.')}"
-            raise LinkDown(message, status.name) from None
-        except Exception as error:  # a garbled answer can raise anything in the decoder
-            raise LinkDown(f"{self.endpoint} {self._describe(error)}{hint}") from error
-        finally:
-            # Python 3.11's wait_for, in asyncua, loses a cancellation that comes with the answer.
-            if task.cancelling() > cancellations:
-                raise asyncio.CancelledError
-
-    def _describe(self, error: Exception) -> str:
-        if isinstance(error, TimeoutError):
-            return f"did not answer within {self._opcua.timeout:g} s"
-        if isinstance(error, ConnectionRefusedError) or "Connect call failed" in str(error):
-            return "cannot be reached: is the server running, and is the port right?"
-        if isinstance(error, ConnectionError):
-            return "closed the connection"
-        if isinstance(error, OSError):
-            return f"cannot be reached: {error.strerror or error}"
-        return f"gave an answer that cannot be used ({type(error).__name__})"
-
-
-def value_of(result: ua.DataValue) -> Any:
-    """The value if its status is Good, else None."""
-    good = result.StatusCode is None or result.StatusCode.is_good()
-    return result.Value.Value if good and result.Value else None
+    async def _reopen(self, cause: LinkDown) -> None:
+        self._reopened += 1
+        if self.pinned or self._reopened > _MOST_REOPENINGS:
+            raise cause
+        await self._connection.close()
+        await self._connection.open()
+        if self.namespaces:
+            self._take_standing(await self.read(STANDING, routine=True))

@@ -8,23 +8,15 @@ from typing import Generic, TypeVar
 from asyncua import ua
 
 from trimtab.link.binding import Point
-from trimtab.link.session import LinkDown, Session, attribute, value_of
+from trimtab.link.limits import NOT_EXECUTED
+from trimtab.link.session import LinkDown, Session, attribute
+from trimtab.link.status import judge, objection, value_of
 from trimtab.settings.tag_types import typed
 from trimtab.signals import WriteStatus
 
 Key = TypeVar("Key")
 
-# A gateway gives these when it has lost track of a write that it had already passed on.
-_IN_DOUBT = (
-    "BadTimeout",
-    "BadRequestTimeout",
-    "BadCommunicationError",
-    "BadNoCommunication",
-    "BadConnectionClosed",
-    "BadInternalError",
-    "BadUnexpectedError",
-)
-_REQUEST_REFUSED = ("BadUserAccessDenied", "BadTooManyOperations", "BadServiceUnsupported")
+_REQUEST_REFUSED = ("BadUserAccessDenied", "BadServiceUnsupported", *NOT_EXECUTED)
 
 
 @dataclass(frozen=True)
@@ -55,11 +47,11 @@ class Writer(Generic[Key]):
             items = await self._items({n: v for n, v in values.items() if n not in statuses})
             for name in values.keys() - statuses.keys() - {n for i in items for n in i.names}:
                 statuses[name] = WriteStatus("refused", "not sent: the array cannot be read")
-            for start in range(0, len(items), self._session.max_write):
-                batch = items[start : start + self._session.max_write]
-                codes = await self._session.write([item.value for item in batch])
-                for item, code in zip(batch, codes, strict=True):
+            while items:
+                codes = await self._session.write([item.value for item in items])
+                for item, code in zip(items, codes, strict=False):
                     statuses |= dict.fromkeys(item.names, judge(code))
+                items = items[len(codes) :]
         except LinkDown as error:
             refused = error.status in _REQUEST_REFUSED
             rest = WriteStatus("refused" if refused else "unknown", str(error))
@@ -78,8 +70,11 @@ class Writer(Generic[Key]):
             else:
                 items.append(_Item((name,), _request(point, [_raw(point, value)], point.tag.index)))
         present = await self._session.read([attribute(node) for node in arrays])
-        for changes, array in zip(arrays.values(), map(value_of, present), strict=True):
-            items += self._changed_array(array, changes)
+        for changes, result in zip(arrays.values(), present, strict=True):
+            # Forced or edited elements must not be written back as if they were meant.
+            accepted = self._points[next(iter(changes))].tag.believed
+            if not objection(result.StatusCode, accepted):
+                items += self._changed_array(value_of(result), changes)
         return items
 
     def _changed_array(self, array: object, changes: Mapping[Key, float]) -> list[_Item[Key]]:
@@ -89,15 +84,10 @@ class Writer(Generic[Key]):
             index = point.tag.index or 0
             if not isinstance(array, list) or index >= len(array):
                 return []
+            if point.variable.length not in (None, len(array)):
+                return []
             array[index] = _raw(point, value)
         return [_Item(tuple(changes), _request(point, array))]
-
-
-def judge(code: ua.StatusCode) -> WriteStatus:
-    if code.is_good():
-        return WriteStatus("accepted", code.name if code.value else "")
-    in_doubt = code.is_uncertain() or code.name in _IN_DOUBT
-    return WriteStatus("unknown" if in_doubt else "refused", code.name)
 
 
 def _fits(point: Point, value: float) -> bool:
