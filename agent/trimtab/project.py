@@ -103,6 +103,11 @@ class Project:
                 [settings.minimize, settings.maximize],
                 [constraint.expression for constraint in settings.constraints],
                 [(name, tag.node, tag.index, tag.scale, tag.offset) for name, tag in tags.items()],
+                *(
+                    (name, t.member, t.bit)
+                    for name, t in tags.items()
+                    if t.member or t.bit is not None
+                ),
             ],
             "method": [
                 options and options.model_dump(mode="json", exclude_defaults=True)

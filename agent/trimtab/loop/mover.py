@@ -11,12 +11,9 @@ from trimtab.loop.guard import Guard, Ruling
 from trimtab.model.problem import Problem
 from trimtab.records import Intent, Outcome, WriteSource
 from trimtab.settings.agent import AgentFile
-from trimtab.signals import Encoding
+from trimtab.signals import Encoding, readback_of
 from trimtab.supervise.obedience import Failure, Obedience
 
-# How long a tag may take to show what was written to it, in wall-clock seconds: a PLC scan and a
-# gateway's poll.
-_READBACK_LAG = 2.0
 # In windows: how long a separate read-back may stand still, how long any may go on approaching, and
 # how long a value that arrives even later is known for the agent's own.
 _SLOW_READBACK, _LONGEST_WRITE, _LATE = 0.2, 1.0, 3.0
@@ -50,7 +47,10 @@ class Mover:
         setpoints = [settings.setpoints[name] for name in self._names]
         self._tolerance = as_array([setpoint.tolerance or 0.0 for setpoint in setpoints])
         slow = [_SLOW_READBACK * self._window * bool(setpoint.readback) for setpoint in setpoints]
-        self._patience = np.maximum(slow, _READBACK_LAG * speed)
+        self._waits = [
+            np.maximum(slow, settings.opcua.wait_for_write(x) * speed) for x in (False, True)
+        ]
+        self._patience = self._waits[False]
         self._number = memory.last_write
         self.setpoints: Array | None = None
         """As last written and confirmed, or as found. None until they have been read."""
@@ -78,6 +78,7 @@ class Mover:
 
     def answered(self, answer: Written) -> None:
         self._answer, self._gained_at = answer, np.full(len(self._names), answer.time)
+        self._patience = self._waits[any(x.asynchronous for x in answer.statuses.values())]
 
     def look(self, out: Output, found: Array) -> Change:
         """Takes the setpoints as read."""
@@ -142,7 +143,7 @@ class Mover:
         troubles = dict.fromkeys(
             f"{status.outcome}: {status.detail}"
             for status in answer.statuses.values()
-            if status.outcome != "accepted"
+            if status.outcome != "accepted" or status.detail
         )
         return Outcome(
             time=time,
@@ -162,10 +163,16 @@ class Mover:
         return self._close(found, np.clip(found, np.minimum(one, other), np.maximum(one, other)))
 
     def resolution(self, near: Array) -> Array:
-        """The tag's rounding, a read-back tag's single precision, or else its tolerance."""
+        """The coarsest of the tag's rounding, its read-back's, and its tolerance."""
         encodings = [self._guard.encodings.get(name) or Encoding() for name in self._names]
         steps = as_array([e.step(value) for e, value in zip(encodings, near, strict=True)])
         rounding = np.maximum(steps / 2, _SINGLE_PRECISION * np.abs(near) + 1e-12 * self._span)
+        for k, name in enumerate(self._names):
+            # A PLC may truncate for its read-back, which loses up to a whole step.
+            if (shown := self._guard.encodings.get(readback_of(name))) and shown.step(
+                near[k]
+            ) > steps[k]:
+                rounding[k] = max(rounding[k], 0.999 * shown.step(near[k]))
         return np.maximum(rounding, self._tolerance)
 
     def _close(self, found: Array, wanted: Array) -> Mask:
