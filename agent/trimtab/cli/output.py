@@ -19,6 +19,20 @@ errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
 
 AgentPath = Annotated[Path, typer.Argument(metavar="AGENT.yaml", help="The agent file.")]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+DebugLog = Annotated[
+    Path | None,
+    typer.Option(
+        "--debug-log",
+        metavar="FILE",
+        envvar="TRIMTAB_DEBUG_LOG",
+        help="Record the exchange with the server, without secrets.",
+    ),
+]
+
+
+def printable(text: str) -> str:
+    """A server's text must not be able to forge a line, or steer the terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def _plain(value: Any) -> Any:

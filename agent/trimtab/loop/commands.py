@@ -2,6 +2,7 @@
 
 from trimtab.control.base import Reading
 from trimtab.loop.events import Command, Output, Reply
+from trimtab.loop.link_health import changed_tags_alarm
 from trimtab.loop.parts import Parts
 from trimtab.supervise.condition import Condition
 
@@ -43,6 +44,8 @@ class Commands:
                 return self._confirm()
             case "acknowledge":
                 return self._acknowledge(command.alarm)
+            case "accept":
+                return self._accept(command.alarm)
             case "apply":
                 return self._apply(out, command.decision, now)
 
@@ -50,6 +53,13 @@ class Commands:
         if not self._parts.supervisor.confirm():
             return Reply(False, "Not confirmed: no reading is in doubt.")
         return Reply(True, "The readings in doubt are confirmed, and will be believed.")
+
+    def _accept(self, key: str | None) -> Reply:
+        """The driver then binds the tags afresh."""
+        for alarm in self._parts.conditions.standing:
+            if alarm.key == key and alarm.key.startswith(changed_tags_alarm("")):
+                return Reply(True, "The changed tags are accepted, and will be used.")
+        return Reply(False, "Not accepted: no such change of tags stands.")
 
     def _acknowledge(self, key: str | None) -> Reply:
         """To have seen every alarm is not to say that a tripped unit runs."""

@@ -45,7 +45,7 @@ class Conditions:
             out.notice("info", topic, before[key].cleared)
             self.rest(out.time, self._standing.pop((topic, key)).condition.rest)
         self._topics[topic] = now
-        self.suspension = self.suspension_besides("")
+        self.suspension = self.suspension_besides()
         holds = (x.condition for x in self._standing.values() if x.condition.effect == "hold")
         self.hold = self.suspension or next(holds, None)
 
@@ -55,11 +55,21 @@ class Conditions:
     def get(self, topic: str) -> Condition | None:
         return next(iter(self._topics.get(topic, {}).values()), None)
 
+    def count(self, topic: str) -> int:
+        return len(self._topics.get(topic, ()))
+
+    @property
+    def obstacle(self) -> Condition | None:
+        """The oldest alarm that holds the agent up."""
+        return next(
+            (x.condition for x in self._alarms().values() if x.condition.effect != "none"), None
+        )
+
     def rest(self, time: float, seconds: float) -> None:
         self.resume_at = max(self.resume_at, time + seconds)
 
-    def suspension_besides(self, topic: str) -> Condition | None:
-        others = (x.condition for key, x in self._standing.items() if key[0] != topic)
+    def suspension_besides(self, *topics: str) -> Condition | None:
+        others = (x.condition for key, x in self._standing.items() if key[0] not in topics)
         return next((condition for condition in others if condition.effect == "suspend"), None)
 
     def acknowledge(self, key: str | None) -> dict[str, Condition]:

@@ -19,7 +19,7 @@ def _signal(project: Project, channel: Channel) -> Signal:
             if left == Name(name) and not names_in(right):
                 ends[limit.comparison.relation] = float(CASADI.build(right, {}))
     lower, upper = ends.get(">=", ends.get("==")), ends.get("<=", ends.get("=="))
-    unit = "" if channel.role == "in_service" else project.unit_of(name)
+    unit = "" if channel.role in ("in_service", "quality") else project.unit_of(name)
     return Signal(role=channel.role, name=name, unit=unit, lower=lower, upper=upper)
 
 

@@ -6,19 +6,30 @@ from typing import Literal
 
 from trimtab.loop.solving import Request, Result
 from trimtab.records import Checkpoint, Intent, Level, Notice, Record
-from trimtab.signals import Encoding, Readings, WriteStatus
+from trimtab.signals import Encoding, Readings, TagTroubles, WriteStatus
 
 
 @dataclass(frozen=True)
 class Connected:
     time: float
     encodings: Mapping[str, Encoding]
+    troubles: TagTroubles = field(default_factory=TagTroubles)
 
 
 @dataclass(frozen=True)
 class Disconnected:
+    """``remedy`` is what a person should do, if it is not to check the server and the network."""
+
     time: float
     cause: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Overdue:
+    """There have been no timely readings for too long, although the connection stands."""
+
+    time: float
 
 
 @dataclass(frozen=True)
@@ -26,13 +37,15 @@ class Sampled:
     """Fresh readings. ``calendar`` is the date that a cron schedule goes by.
 
     A ``glance`` is a look between two samples, to act on a result or to keep up the handshake. It
-    is neither recorded nor tested for steady state.
+    is neither recorded nor tested for steady state. Readings that are ``late`` took longer than
+    ``opcua.max_age`` to arrive. They serve the alarms, the heartbeat and a safe stop only.
     """
 
     time: float
     calendar: float
     readings: Readings
     glance: bool = False
+    late: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,14 @@ class Written:
 
 
 @dataclass(frozen=True)
+class BeatAnswered:
+    """The server's answer to a write of the agent's heartbeat."""
+
+    time: float
+    status: WriteStatus
+
+
+@dataclass(frozen=True)
 class Recording:
     """The journal has failed for ``cause`` or, with None, works again."""
 
@@ -62,10 +83,11 @@ class Command:
     """What an operator asks for.
 
     To ``apply`` names the decision that was on show. To ``acknowledge`` names an alarm by its key,
-    or none for all. To ``confirm`` has the agent believe whatever readings it doubts.
+    or none for all. To ``confirm`` has the agent believe whatever readings it doubts. To ``accept``
+    names the alarm about changed tags, whose key ends in their code.
     """
 
-    action: Literal["pause", "resume", "apply", "acknowledge", "confirm"]
+    action: Literal["pause", "resume", "apply", "acknowledge", "confirm", "accept"]
     decision: int | None = None
     origin: str = "the page"
     alarm: str | None = None
@@ -81,10 +103,24 @@ class Commanded:
 
 @dataclass(frozen=True)
 class Stopping:
+    """The ``last`` one says that there is no more time."""
+
     time: float
+    last: bool = False
 
 
-Event = Connected | Disconnected | Sampled | Solved | Written | Recording | Commanded | Stopping
+Event = (
+    Connected
+    | Disconnected
+    | Overdue
+    | Sampled
+    | Solved
+    | Written
+    | BeatAnswered
+    | Recording
+    | Commanded
+    | Stopping
+)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ import statistics
 from collections import deque
 
 from trimtab.settings.agent import AgentFile
-from trimtab.signals import Encoding
+from trimtab.settings.opcua import Opcua
+from trimtab.signals import Encoding, WriteStatus
 from trimtab.supervise.condition import Condition, Effect
 
 BEAT_PERIOD = 1.0
@@ -16,6 +17,9 @@ _LEAST_TIMEOUT = 1.0
 _FIRST_BEAT = 10.0
 _LISTEN = 2.5 * BEAT_PERIOD
 _AFTER_RIVAL = 10.0
+
+# In beats.
+_MISSED, _MOST_IN_TRANSIT = 2, 1000
 
 _DISABLED = "The plant has not enabled the optimizer."
 _ENABLED = "The plant has enabled the optimizer."
@@ -65,18 +69,31 @@ class AgentHeartbeat:
     Zero is nobody's beat: a PLC starts with it, and may clear the tag.
     """
 
-    def __init__(self, speed: float, seed: int) -> None:
-        self._speed = speed
+    def __init__(self, opcua: Opcua, speed: float, seed: int) -> None:
+        self._opcua, self._speed = opcua, speed
         # Two agents that start together must neither count nor wait in step.
         self._count, self._jitter = seed, 1 + seed % 97 / 200
-        self._mine: deque[float] = deque(maxlen=3)
-        self._encoding = Encoding()
-        self._seen, self._quiet_at = math.nan, math.inf
-        self.mine = self.rival = False
+        self._mine: deque[float] = deque(maxlen=_MOST_IN_TRANSIT)
+        """The last few beats that the tag has shown, and all that it has yet to show."""
+        self.rival = False
+        self.reset(Encoding())
 
     def reset(self, encoding: Encoding) -> None:
         self._encoding, self._seen, self._quiet_at = encoding, math.nan, math.inf
-        self.mine = False
+        self._answer, self._unanswered = WriteStatus("accepted"), 0
+        self._unshown, self._unshown_since = 0, math.inf
+        self.mine = self._stuck = False
+
+    @property
+    def failure(self) -> str | None:
+        """Why the beats do not reach the PLC."""
+        if self._answer.outcome == "refused" or self._unanswered >= _MISSED:
+            return self._answer.detail
+        return "the server takes it, but the tag does not change" if self._stuck else None
+
+    def answered(self, status: WriteStatus) -> None:
+        self._answer = status
+        self._unanswered = (self._unanswered + 1) * (status.outcome == "unknown")
 
     def look(self, time: float, value: float) -> None:
         seen = self._seen
@@ -84,9 +101,9 @@ class AgentHeartbeat:
             return
         self._seen = value
         boolean = self._encoding.raw_max <= 1
-        if self.mine and (value in self._mine or value == 0):
-            return
-        if math.isnan(seen) and value in self._mine and not boolean:
+        if self.mine and (value in self._mine or value in (0, seen)):
+            self._follow(time, value, moved=value != seen or value == 0)
+        elif math.isnan(seen) and value in self._mine and not boolean:
             self.mine = True  # nobody wrote it while the connection was down
         elif self.mine or math.isnan(seen):
             self.mine, self._quiet_at = False, time + _LISTEN * self._jitter * self._speed
@@ -95,13 +112,22 @@ class AgentHeartbeat:
         elif time >= self._quiet_at:
             self.mine, self.rival = True, False
 
-    def beat(self) -> float | None:
+    def _follow(self, time: float, value: float, moved: bool) -> None:
+        if moved:
+            self._unshown, self._unshown_since = 0, math.inf
+            for _ in range(self._mine.index(value) - _MISSED if value in self._mine else 0):
+                self._mine.popleft()
+        wait = self._opcua.wait_for_write(self._answer.asynchronous) * self._speed
+        self._stuck = self._unshown > _MISSED and time > self._unshown_since + wait
+
+    def beat(self, time: float) -> float | None:
         if not self.mine:
             return None
         self._count += 1
         top = int(min(self._encoding.raw_max, 30_000))
         raw = self._count % 2 if top <= 1 else 1 + self._count % top
         self._mine.append(self._encoding.from_raw(raw))
+        self._unshown, self._unshown_since = self._unshown + 1, min(self._unshown_since, time)
         return self._mine[-1]
 
 
@@ -113,7 +139,7 @@ class Handshake:
         self._closed_loop = settings.mode == "closed_loop"
         self._index = {c.name: k for k, c in enumerate(settings.channels) if c.role == "handshake"}
         self._plant = PlantHeartbeat(tags.timeout, speed) if tags.plant_heartbeat else None
-        self._agent = AgentHeartbeat(speed, seed) if tags.agent_heartbeat else None
+        self._agent = AgentHeartbeat(settings.opcua, speed, seed) if tags.agent_heartbeat else None
         self._enabled, self.switched_off = True, False
         self.stopped = False
         """Whether the plant's heartbeat has timed out."""
@@ -155,6 +181,8 @@ class Handshake:
                 text = "The agent's heartbeat tag cannot be read."
                 cleared = "The heartbeat tag can be read again."
                 found["agent_heartbeat"] = Condition(text, cleared, _CHECK)
+            elif failure := self._agent.failure:
+                found["agent_heartbeat"] = _not_written(failure)
         return found
 
     def objection(self, since: float = -math.inf) -> str | None:
@@ -165,9 +193,24 @@ class Handshake:
             return (
                 "another agent is in charge" if self._agent.rival else "listening for other agents"
             )
+        if self._agent and self._agent.failure:
+            return "the agent's heartbeat does not reach the plant"
         if self._plant and (self._plant.beat_at == -math.inf or self._plant.beat_at < since):
             return "waiting for the plant's heartbeat"
         return None
 
-    def beat(self) -> float | None:
-        return self._agent.beat() if self._agent and self._closed_loop else None
+    def beat(self, time: float) -> float | None:
+        return self._agent.beat(time) if self._agent and self._closed_loop else None
+
+    def answered(self, status: WriteStatus) -> None:
+        if self._agent:
+            self._agent.answered(status)
+
+
+def _not_written(cause: str) -> Condition:
+    return Condition(
+        f"The agent's heartbeat cannot be written: {cause}.",
+        "The agent's heartbeat is written again.",
+        "Check the tag, and the user's right to write it.",
+        "The agent moves no setpoint, since the PLC takes it for dead.",
+    )

@@ -13,7 +13,9 @@ from trimtab.loop.parts import Parts
 class Inspection:
     def __init__(self, parts: Parts, speed: float) -> None:
         self._parts, self._looked_at = parts, -math.inf
-        self._longest_gap = 2.5 * max(parts.project.settings.schedule.sample, BEAT_PERIOD * speed)
+        settings = parts.project.settings
+        waiting = max(2.5 * BEAT_PERIOD, BEAT_PERIOD + settings.opcua.max_age) * speed
+        self._longest_gap = max(2.5 * settings.schedule.sample, waiting)
         self._believed = parts.panel.measurements
         self._in_service = parts.panel.in_service
         self._saved_at, self._frozen = -math.inf, False

@@ -23,6 +23,7 @@ from trimtab.loop.deciding.outlet import Outlet
 from trimtab.loop.deciding.steady import SteadyDecider
 from trimtab.loop.events import Event, Memory, Output
 from trimtab.loop.inspection import Inspection
+from trimtab.loop.link_health import LinkHealth
 from trimtab.loop.mover import Change
 from trimtab.loop.parts import Parts
 from trimtab.loop.protection import Protection
@@ -59,6 +60,7 @@ class Loop(Parts):
             else SteadyDecider(self, outlet, detector)
         )
         self._commands, self._safe_stop = Commands(self), SafeStop(self)
+        self._link = LinkHealth(project.settings, self.conditions)
         self.connected = self.stopping = self._started = False
 
     @property
@@ -84,6 +86,11 @@ class Loop(Parts):
                 self._conclude(out, None)
             case events.Written():
                 self.mover.answered(event)
+                self._link.written(event)
+            case events.BeatAnswered():
+                self.handshake.answered(event.status)
+            case events.Overdue():
+                self._link.overdue(out)
             case events.Connected() | events.Disconnected():
                 self._link_changed(out, event)
             case events.Recording():
@@ -94,7 +101,7 @@ class Loop(Parts):
                 self._commanded(out, event.command)
             case events.Stopping():
                 self.stopping = True
-                self._safe_stop.begin()
+                self._safe_stop.begin(out, event.last)
                 self._interrupt(out, "the agent is stopping")
         if suspension := self.conditions.suspension:
             self._interrupt(out, suspension.what)
@@ -104,13 +111,14 @@ class Loop(Parts):
         if not event.glance:
             out.records.append(Sample(event.time, event.readings.values))
         change = self.inspection.look(out, event)
+        self._link.sampled(out, event)
         self._commands.follow_enable(out)
         self._setpoints_changed(out, change)
-        out.beat = self.handshake.beat()
+        out.beat = self.handshake.beat(event.time)
         allowed, now = self.schedule.allows(event.time, event.calendar), self.inspection.now
         if self.stopping:
             self._safe_stop.step(out, now)
-        elif now and not self.conditions.suspension:
+        elif now and not (self.conditions.suspension or event.late):
             self._act(out, now, allowed, event.glance)
 
     def _act(self, out: Output, now: Reading, allowed: bool, glance: bool) -> None:
@@ -165,10 +173,10 @@ class Loop(Parts):
             self.handshake.reset(event.time, event.encodings.get(HEARTBEAT))
             self.panel.screen.reset()
             self.decider.interrupt(event.time)
-            self.conditions.set(out, "connection", None)
+            self._link.connected(out, event.troubles)
         else:
-            self.conditions.set(out, "connection", _no_connection(event.cause))
-            self._safe_stop.under_way = False
+            self._link.disconnected(out, event)
+            self._safe_stop.give_up(out, "the server does not answer")
 
     def _commanded(self, out: Output, command: events.Command) -> None:
         reply = out.reply = self._commands.obey(out, command, self.inspection.now)
@@ -198,8 +206,3 @@ def _no_journal(cause: str) -> Condition:
     what = f"The journal cannot be written, so no setpoint will be: {cause}."
     doing = "The agent keeps its records in memory."
     return Condition(what, "The journal works again.", "Check its file and its disk.", doing)
-
-
-def _no_connection(cause: str) -> Condition:
-    remedy, doing = "Check the server and the network.", "The agent sees nothing, and tries again."
-    return Condition(f"No connection: {cause}", "Connected to the server.", remedy, doing)

@@ -1,5 +1,7 @@
 """One sample's channels, sorted into what the loop needs, with the bad ones named."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from trimtab.arrays import Array
@@ -16,6 +18,8 @@ _LABELS = {
     "operator_min": "the operator's minimum for {}",
     "operator_max": "the operator's maximum for {}",
 }
+_FLAGS = ("handshake", "in_service", "quality")
+"""The roles that are judged by their users."""
 _CHECK = "Check the instrument and its tag."
 
 
@@ -37,6 +41,9 @@ class Panel:
             for (role, name), k in index.items()
             if role in ("operator_min", "operator_max", "in_service")
         ]
+        self._qualities = {
+            index["measurement", name]: k for (role, name), k in index.items() if role == "quality"
+        }
         self._limited = problem.uses(problem.q[1:, :])
         self._screened: dict[int, str] = {}
         self.values = self.good = np.full(len(self._channels), np.nan)
@@ -71,6 +78,11 @@ class Panel:
         self, time: float, readings: Readings, glance: bool
     ) -> tuple[dict[str, Condition], dict[str, Condition]]:
         """The conditions that bad data raise: those that are needed, and the optional."""
+        disowned = self._disowned(readings)
+        if disowned:
+            values = readings.values.copy()
+            values[list(disowned)] = np.nan
+            readings = replace(readings, values=values)
         self.values = self.good = readings.values
         if glance:
             # Frozen and stale are judged on evenly spaced samples only.
@@ -81,6 +93,7 @@ class Panel:
             if self._dynamic:
                 self.news = self.analysers.take(time, self.measurements, self.read_setpoints)
             bad = self._screened = self.analysers.screened(time, self.screen.check(time, readings))
+        bad = bad | disowned
         if bad:
             self.good = np.where(
                 np.isin(np.arange(len(self.values)), list(bad)), np.nan, self.values
@@ -94,9 +107,17 @@ class Panel:
             words = f"Bad data from {label}: {cause}.", f"The data from {label} are good again."
             if getattr(channel.tag, "optional", False):
                 optional[label] = self._left_out(k, *words)
-            elif channel.role not in ("handshake", "in_service"):  # these are judged by their users
+            elif channel.role not in _FLAGS:
                 needed[label] = Condition(*words, _CHECK, rest=self._window)
         return needed, optional
+
+    def _disowned(self, readings: Readings) -> dict[int, str]:
+        """The measurements whose quality tags do not vouch for them."""
+        return {
+            k: "its quality tag " + ("says so" if readings.values[flag] == 0 else "cannot be read")
+            for k, flag in self._qualities.items()
+            if not readings.values[flag] > 0 and k not in readings.faults
+        }
 
     def _left_out(self, k: int, what: str, cleared: str) -> Condition:
         if self._limited[k]:

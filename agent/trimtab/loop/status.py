@@ -6,6 +6,8 @@ from trimtab.loop.learning import named
 from trimtab.loop.machine import Loop
 from trimtab.records import Phase, Status
 
+_FAILURES = ("writes", "control", "runaway")
+
 
 def _activity(loop: Loop, time: float) -> tuple[Phase, str]:
     pending = loop.learning.pending
@@ -37,9 +39,17 @@ def _in_control(loop: Loop) -> bool:
     """A brief hold to see what follows a step is no reason for the PLC to take over."""
     conditions, now, hold = loop.conditions, loop.inspection.now, loop.conditions.hold
     held_up = conditions.suspension or (hold and hold.level == "alarm") or loop.stopping
-    failed = any(map(conditions.get, ("control", "runaway"))) or loop.decider.failed
+    failed = any(map(conditions.get, _FAILURES)) or loop.decider.failed
     able = now is not None and bool(np.any(now.lower < now.upper))
     return loop.closed_loop and able and not (held_up or failed or loop.only_watches)
+
+
+def _obstacle(loop: Loop) -> str | None:
+    conditions = loop.conditions
+    found = conditions.obstacle or next(filter(None, map(conditions.get, _FAILURES)), None)
+    if loop.closed_loop and conditions.count("inputs") == len(loop.project.problem.inputs):
+        found = found or conditions.get("inputs")
+    return found.what if found else None
 
 
 def status_of(loop: Loop, time: float) -> Status:
@@ -53,9 +63,10 @@ def status_of(loop: Loop, time: float) -> Status:
         mode=loop.project.settings.mode,
         connected=loop.connected,
         good_data=setpoints is not None
-        and not (loop.conditions.get("data") or loop.handshake.stopped),
+        and not (any(map(loop.conditions.get, ("data", "slow"))) or loop.handshake.stopped),
         alarms=loop.conditions.alarms,
         standing=loop.conditions.standing,
+        obstacle=_obstacle(loop),
         in_control=_in_control(loop),
         recommended=named(problem.inputs, loop.advice.inputs) if loop.advice else {},
         cycle=loop.learning.saved.cycle,

@@ -9,20 +9,28 @@ _ATTEMPTS = 3
 
 
 class SafeStop:
-    """Steps on as far as the guard and the handshake allow. Bad measurements do not matter."""
+    """Steps on as far as the guard and the handshake allow. Bad or late readings do not matter."""
 
     def __init__(self, parts: Parts) -> None:
         self._parts, self._stalls, self._last = parts, 0, b""
         self.under_way = False
 
-    def begin(self) -> None:
-        self.under_way = self._parts.project.settings.on_stop == "safe"
+    def begin(self, out: Output, too_late: bool) -> None:
+        if too_late:
+            self.give_up(out, "the server did not answer in time")
+        else:
+            self.under_way = self._parts.project.settings.on_stop == "safe"
+
+    def give_up(self, out: Output, cause: str) -> None:
+        if self.under_way:
+            out.notice("warning", "stop", f"The safe setpoints may not have been reached: {cause}.")
+        self.under_way = False
 
     def step(self, out: Output, now: Reading | None) -> None:
         parts, actuator = self._parts, self._parts.actuator
         if not self.under_way or actuator.mover.open:
             return
-        suspension = parts.conditions.suspension_besides("data")
+        suspension = parts.conditions.suspension_besides("data", "slow")
         obstacle = suspension.what if suspension else parts.handshake.objection()
         if now:
             self._stalls += now.inputs.tobytes() == self._last

@@ -23,18 +23,18 @@ from trimtab.loop.publishing import Bulletin
 from trimtab.loop.solving import Request
 from trimtab.loop.status import status_of
 from trimtab.project import Project
-from trimtab.records import Checkpoint, Intent, Level, Notice, Outcome, Record, Sample
+from trimtab.records import Checkpoint, Level, Notice, Outcome, Record, Sample
 from trimtab.service.clock import PlantClock
 from trimtab.service.handle import Handle
+from trimtab.service.link_memory import LinkMemory
+from trimtab.service.pace import Pace
 from trimtab.service.publisher import Publisher
 from trimtab.service.recorder import Recorder
+from trimtab.service.sender import Sender
 from trimtab.service.worker import Worker
-from trimtab.signals import HEARTBEAT, WriteStatus
 
 # All in wall-clock seconds.
-_FRESH = 1.5
-"""Readings that took longer to arrive are dropped, and a write that took longer to record is."""
-_STOP_GRACE = 2.5
+_WATCH_PERIOD = 0.1
 _READ_BACK, _READ_BACK_FOR = 0.05, 2.0
 """How often a write is read back at first, and for how long. A slow one then waits for a glance."""
 _RETRY_FIRST, _RETRY_MOST = 0.25, 8.0
@@ -49,7 +49,10 @@ def _earlier_objectives(project: Project, journal: Journal) -> list[float]:
 
 
 class Agent:
-    """``observer`` sees every record but the samples, and must not block."""
+    """``observer`` sees every record but the samples, and must not block.
+
+    ``accept_tags`` is the code of changed tags to commission. ``retry_login`` forgets refusals.
+    """
 
     def __init__(
         self,
@@ -59,12 +62,19 @@ class Agent:
         speed: float = 1.0,
         cycles: int | None = None,
         observer: Callable[[Record], None] = lambda record: None,
+        accept_tags: str = "",
+        retry_login: bool = False,
     ) -> None:
         self._journal, self._cycles, self._observer = journal, cycles or math.inf, observer
         memory = Memory(journal.checkpoint, journal.open_intent, journal.last_write)
         self._loop = Loop(project, memory, speed=speed, seed=secrets.randbelow(30_000))
         self.clock = PlantClock(speed, journal.last_time)
-        self._link = Link(project.settings, project.source)
+        refused = journal.refused_logins
+        refused = refused.model_copy(update={"wall": 0.0}) if retry_login else refused
+        self._link = Link(project.settings, project.source, journal.commissioning, refused)
+        self._link.accept(accept_tags)
+        self._memory, self._pace = LinkMemory(self._link), Pace(project.settings, speed)
+        self._cut_short = False
         self._period = project.settings.schedule.sample
         self._events = asyncio.get_running_loop()
         self._wake, self._stop = asyncio.Event(), asyncio.Event()
@@ -80,6 +90,7 @@ class Agent:
         journal.store([run])
         self._bulletin = Bulletin(project, speed, _earlier_objectives(project, journal))
         self.handle = Handle(project, run, journal.path, status_of(self._loop, now), self._submit)
+        self.handle.pace = self._pace
 
     def stop(self) -> None:
         """Finishes the write in hand and ends `run`. Safe in a signal handler or another thread."""
@@ -103,13 +114,16 @@ class Agent:
             project.settings.journal.keep_samples,
             lambda cause: self._post(lambda now: events.Recording(now, cause)),
         )
+        self._sender = Sender(
+            self._link, self._recorder, self._pace, self.clock, self.handle.counts
+        )
         self._publisher = Publisher(
             self.handle,
             self._link,
             self._bulletin,
             lambda level, text: self._notice(level, "publish", text),
         )
-        jobs = (self._drive(), self._solve(worker), self._stop_in_time())
+        jobs = (self._drive(), self._solve(worker), self._watch_pace(), self._stop_in_time())
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             watched = [*tasks, self._publisher.task]
@@ -128,11 +142,13 @@ class Agent:
         for command, reply in self._waiting_commands():
             self._refuse(command, reply, "the agent has stopped")
         self._note_refusals(final=True)
-        out = self._loop.handle(events.Stopping(self.clock.now()))
+        if self._stop.is_set() and not self._loop.stopping:  # the server held up the news
+            self._record(self._loop.handle(events.Stopping(self.clock.now())))
+        out = self._loop.handle(events.Stopping(self.clock.now(), last=True))
         self._record(out)
         self.handle.status = status_of(self._loop, out.time)
         try:
-            await self._publisher.finish()
+            await self._publisher.finish(self._cut_short)
         finally:
             self._notice("info", "stop", "Stopped.")
             if trouble := self._recorder.close(timeout=1.0):
@@ -141,7 +157,19 @@ class Agent:
     async def _stop_in_time(self) -> None:
         """Cuts short a stop that a silent server is holding up."""
         await self._stop.wait()
-        await asyncio.sleep(_STOP_GRACE if self._loop.connected else 0)
+        asked_at = time.monotonic()
+        await asyncio.sleep(0)
+        connected = self._loop.connected
+        while connected and (left := self._pace.stop_deadline(asked_at) - time.monotonic()) > 0:  # noqa: ASYNC110
+            await asyncio.sleep(min(left, _WATCH_PERIOD))
+        self._cut_short = connected
+
+    async def _watch_pace(self) -> None:
+        """Raises the alarm while the answer is still awaited, however long that may take."""
+        while True:
+            await asyncio.sleep(_WATCH_PERIOD)
+            if self._pace.overdue and not self._loop.conditions.get("slow"):
+                await self._handle(events.Overdue(self.clock.now()))
 
     async def _solve(self, worker: Worker) -> None:
         await worker.warm_up()
@@ -186,15 +214,24 @@ class Agent:
         try:
             encodings = await self._link.connect()
         except (LinkDown, InputError) as error:
+            self._record(self._memory.news(self.clock.now()))
             # A file that never fitted the server is bad input. Later, a download may be under way.
             if isinstance(error, InputError) and not self.handle.counts["connections"]:
                 raise
-            await self._handle(events.Disconnected(self.clock.now(), str(error)))
+            await self._lost(error)
             return False
         self.handle.counts["connections"] += 1
         self._next_sample = self.clock.now()
-        await self._handle(events.Connected(self._next_sample, encodings))
+        self._pace.connected()
+        self._sender.beating = False
+        await self._handle(events.Connected(self._next_sample, encodings, self._link.troubles))
+        self._record(self._memory.news(self.clock.now()))
         return await self._look()
+
+    async def _lost(self, error: LinkDown | InputError) -> None:
+        remedy = error.remedy if isinstance(error, LinkDown) else ""
+        await self._handle(events.Disconnected(self.clock.now(), str(error), remedy))
+        await self._link.close()
 
     async def _look(self) -> bool:
         """Takes a sample if one is due, or else a glance. True if the readings were fresh."""
@@ -205,20 +242,19 @@ class Agent:
             self._next_sample += (missed + 1) * self._period
             counts.update(samples=1, missed_samples=missed)
             self.handle.lateness.append(max(late, 0.0))
-        asked = self.clock.now()
+        asked = time.monotonic()
         try:
             readings = await self._link.read()
         except LinkDown as error:
-            await self._handle(events.Disconnected(self.clock.now(), str(error)))
-            await self._link.close()
+            await self._lost(error)
             return False
-        self._retry = _RETRY_FIRST
-        if self.clock.seconds_until(asked) < -_FRESH:
-            return False
-        await self._handle(
-            events.Sampled(self.clock.now(), self.clock.calendar(), readings, glance)
-        )
-        return True
+        self._retry, timely = _RETRY_FIRST, self._pace.read(asked)
+        counts["late_samples"] += not timely
+        while self._inbox and self._stop.is_set():  # these readings may be a slow server's last
+            await self._handle(self._inbox.popleft()(self.clock.now()))
+        now, calendar = self.clock.now(), self.clock.calendar()
+        await self._handle(events.Sampled(now, calendar, readings, glance, late=not timely))
+        return timely
 
     def _waiting_commands(self) -> Iterator[tuple[Command, Future[Reply]]]:
         while self._commands:
@@ -239,6 +275,9 @@ class Agent:
                 self._confirm_stored(command.action, (answer, reply))
             else:
                 reply.set_result(answer)
+            if answer.accepted and command.action == "accept":
+                self._link.accept(self._link.troubles.code)
+                await self._connect()
             fresh = False
 
     def _refuse(self, command: Command, reply: Future[Reply] | None, cause: str) -> None:
@@ -256,7 +295,7 @@ class Agent:
 
         async def confirm() -> None:
             caveat = ""
-            if failure := await self._flush():
+            if failure := await self._recorder.stored():
                 caveat = f" The {what} is not stored yet, so a restart would forget it: {failure}."
                 self._notice("warning", "journal", caveat.lstrip())
             if asked:
@@ -275,31 +314,22 @@ class Agent:
             self._confirm_stored("pause")
         if out.solve:
             self._requests.put_nowait(out.solve)
+        # A setpoint comes first, unless the heartbeat has yet to prove that it gets through.
+        beat_last = bool(out.write) and self._sender.beating
+        if out.beat is not None and not beat_last:
+            await self._beat(out.beat, just_read=True)
         if out.write:
-            statuses = await self._write(out.write)
+            statuses = await self._sender.move(out.write, needs_heartbeat=out.beat is not None)
             self._written_at = time.monotonic()
             await self._handle(events.Written(self.clock.now(), statuses))
             self._wake.set()
-        if out.beat is not None:
-            await self._link.write({HEARTBEAT: out.beat})
+        if out.beat is not None and beat_last:
+            await self._beat(out.beat, just_read=False)
         return out
 
-    async def _flush(self) -> str | None:
-        """Waits until all records are in the journal, or gives the reason why they are not."""
-        try:
-            async with asyncio.timeout(_FRESH):
-                return await asyncio.wrap_future(self._recorder.flush())
-        except TimeoutError:
-            return "the disk is too slow"
-
-    async def _write(self, intent: Intent) -> dict[str, WriteStatus]:
-        failure = await self._flush()
-        if failure is None and self.clock.seconds_until(intent.time) < -_FRESH:
-            failure = "the readings had grown old"
-        if failure:
-            return dict.fromkeys(intent.values, WriteStatus("refused", f"not sent, {failure}"))
-        self.handle.counts["writes"] += 1
-        return await self._link.write(intent.values)
+    async def _beat(self, value: float, just_read: bool) -> None:
+        status = await self._sender.beat(value, just_read)
+        await self._handle(events.BeatAnswered(self.clock.now(), status))
 
     def _notice(self, level: Level, topic: str, text: str) -> None:
         out = Output(self.clock.now())

@@ -10,6 +10,7 @@ from pathlib import Path
 from trimtab.loop.events import Command, Reply
 from trimtab.project import Project
 from trimtab.records import Run, Status
+from trimtab.service.pace import Pace
 from trimtab.service.refusals import Refusals
 
 
@@ -31,7 +32,8 @@ class Handle:
     turned_at: float = field(default_factory=time.monotonic)
     """When the loop last came round, on the monotonic clock."""
     counts: Counter[str] = field(default_factory=Counter)
-    """samples, missed_samples, cycles, writes, failed_writes, failed_solves and connections."""
+    """By the names of the counters in `trimtab.web.metrics`."""
+    pace: Pace | None = None
     lateness: deque[float] = field(default_factory=lambda: deque(maxlen=4096))
     """How late the latest samples started, in wall-clock seconds."""
     solve_seconds: deque[float] = field(default_factory=lambda: deque(maxlen=256))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from trimtab.errors import TrimtabError
 from trimtab.link.client import Link
+from trimtab.link.lockout import Lockout
 from trimtab.link.outlet_link import OutletLink
 from trimtab.loop.publishing import Bulletin
 from trimtab.records import Level
@@ -15,7 +16,7 @@ from trimtab.signals import WriteStatus
 
 # In wall-clock seconds.
 _RETRY_FIRST, _RETRY_MOST = 0.5, 8.0
-_LAST_WORD = 1.5
+_LAST_WORD, _HURRIED = 1.5, 0.3
 _ALL: KeyPath = ("publish",)
 
 
@@ -30,6 +31,8 @@ class Publisher:
     ) -> None:
         self._handle, self._link, self._bulletin, self._report = handle, link, bulletin, report
         self._outlet: OutletLink | None = None
+        # Its own, so that a server which allows one log-in a user does not hold up the agent's.
+        self._lockout = Lockout(handle.project.settings.opcua.login)
         self._wake, self._finishing = asyncio.Event(), False
         self._failing: set[KeyPath] = set()
         self._retry, self._retry_at, self._connection = _RETRY_FIRST, 0.0, 0
@@ -39,12 +42,12 @@ class Publisher:
         """There is a new status."""
         self._wake.set()
 
-    async def finish(self) -> None:
+    async def finish(self, hurried: bool = False) -> None:
         """Writes the last status, if the server takes it in time."""
         self._finishing, self._retry_at = True, 0.0
         self._wake.set()
         try:
-            await asyncio.wait_for(self.task, _LAST_WORD)
+            await asyncio.wait_for(self.task, _HURRIED if hurried else _LAST_WORD)
         except TimeoutError:
             self._note({_ALL: WriteStatus("unknown", "no answer before the agent stopped")})
         finally:
@@ -66,13 +69,14 @@ class Publisher:
 
     async def _publish(self) -> None:
         handle, bulletin = self._handle, self._bulletin
+        project, link = handle.project, self._link
         if self._connection != handle.counts["connections"]:  # the tags may have moved
             self._connection, self._retry_at = handle.counts["connections"], 0.0
             await self._close()
         wanted = handle.status.connected and bulletin.entitled
         if wanted and not self._outlet and time.monotonic() >= self._retry_at:
-            self._outlet = OutletLink(handle.project.settings, handle.project.source)
-            await self._outlet.open(self._link.numbering)
+            self._outlet = OutletLink(project.settings, project.source, link.limits, self._lockout)
+            await self._outlet.open(link.numbering, link.commissioning)
             bulletin.forget()
         if (values := bulletin.due(handle.status)) and self._outlet:
             statuses = await self._outlet.write(values)

@@ -1,5 +1,6 @@
 """Writes the journal from a thread, so that a slow disk never holds up sampling."""
 
+import asyncio
 import threading
 import time
 from collections import deque
@@ -9,7 +10,7 @@ from concurrent.futures import Future
 from trimtab.journal.writer import Journal, JournalError, JournalLost
 from trimtab.records import Record, Sample, Status
 
-_BATCH_SECONDS = 0.5
+_BATCH_SECONDS, _PATIENCE = 0.5, 1.5
 _PRUNE_SECONDS = _RESTORE_SECONDS = 5.0
 # While the disk is full, only samples are ever given up, the oldest first.
 _SAMPLE_BACKLOG = 5000
@@ -55,6 +56,14 @@ class Recorder:
             self._waiting.append(done)
             self._urgent.set()
         return done
+
+    async def stored(self) -> str | None:
+        """Waits a moment for `flush`."""
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                return await asyncio.wrap_future(self.flush())
+        except TimeoutError:
+            return "the disk is too slow"
 
     def close(self, timeout: float) -> str | None:
         """Gives a line for the log, if the records are not all in the journal."""

@@ -49,12 +49,12 @@ _HEADERS = {
 _UNKNOWN_HOST = "Unknown host name. If it is yours, add it to web.allowed_hosts."
 _USAGE = (
     'Send {"action": "pause"}, "resume", "confirm", "apply" with a "decision", '
-    'or "acknowledge" with an "alarm".'
+    'or "acknowledge" or "accept" with an "alarm".'
 )
 
 
 class _Order(BaseModel):
-    action: Literal["pause", "resume", "apply", "acknowledge", "confirm"]
+    action: Literal["pause", "resume", "apply", "acknowledge", "confirm", "accept"]
     decision: int | None = None
     alarm: str | None = None
 
@@ -107,7 +107,7 @@ class Site:
 
     def _ready(self, _: Request) -> Response:
         status = self._handle.status
-        return _probe(self._turning() and status.connected and status.good_data, status.sentence)
+        return _probe(self._turning() and status.ready, status.obstacle or status.sentence)
 
     def _page(self, _: Request) -> Response:
         return HTMLResponse(

@@ -1,19 +1,26 @@
 """``trimtab browse``"""
 
 import asyncio
-from dataclasses import asdict
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trimtab.cli.output import JsonFlag, console, errors, print_json
+from trimtab.cli.output import DebugLog, JsonFlag, console, errors, print_json, printable
+from trimtab.durations import parse_duration
 from trimtab.errors import Finding, InputError
+from trimtab.settings.addresses import parse_folder
 
 if TYPE_CHECKING:
-    from trimtab.link.listing import Listed
+    from trimtab.link.listing import Listed, Listing
     from trimtab.settings.document import Source
     from trimtab.settings.opcua import Opcua
+
+_PROGRESS_SECONDS = 2.0
+_FAILURES_SHOWN = 20
 
 
 def command(
@@ -28,30 +35,98 @@ def command(
         str, typer.Option(help="Only tags with all these words in their path or id; * and ? work.")
     ] = "",
     limit: Annotated[int, typer.Option(min=1, help="The most tags to list.")] = 1000,
+    folder: Annotated[
+        str | None,
+        typer.Option("--from", metavar="FOLDER", help="Only what lies under this path or node id."),
+    ] = None,
+    timeout: Annotated[
+        str, typer.Option(metavar="TIME", help="Stop after this long, and list what was found.")
+    ] = "10min",
+    debug_file: DebugLog = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List a server's tags, each with an id that is ready to paste. Writes nothing."""
-    from trimtab.link.listing import list_tags
+    from trimtab.link.debug_log import debug_log
+    from trimtab.link.listing import Search, browse
 
+    wanted = Search(search, limit, _folder(folder), _seconds(timeout))
     opcua, source = _connection(server)
     try:
-        tags = asyncio.run(list_tags(opcua, source, search, limit + 1))
+        with debug_log(debug_file), _progress() as show:
+            listing = asyncio.run(browse(opcua, source, wanted, show))
     except InputError as error:
-        if source.file:
+        if source.file or not error.findings[0].place.startswith("opcua"):
             raise
         advice = 'put "security" and "login" in an agent file, and give that in place of the URL'
         raise InputError(*(Finding(f"{f.message}; {advice}") for f in error.findings)) from None
-    tags, more = tags[:limit], len(tags) > limit
+    tags, complete = listing.tags, not (listing.stopped or listing.failed)
     if as_json:
-        print_json({"tags": [asdict(tag) for tag in tags], "complete": not more})
+        gaps = {"stopped": listing.stopped, "failed": listing.failed}
+        print_json({"tags": [vars(tag) for tag in tags], "complete": complete, **gaps})
     elif tags:
         _print_columns(
             [("Tag", "Type", "Access", "Value", "Unit", "Range", "Node"), *map(_row, tags)]
         )
+    elif search:
+        console.print(f'No tag{" that was seen" * (not complete)} matches "{search}".')
     else:
-        console.print(f'No tag matches "{search}".' if search else "The server has no tags.")
-    if more:
-        errors.print(f"These are the first {limit}; use --search, or raise --limit.")
+        console.print("The server has no tags." if complete and not folder else "No tag was found.")
+    for line in _gaps(listing, limit, timeout):
+        errors.print(printable(line), soft_wrap=True)
+
+
+def _folder(text: str | None) -> str | None:
+    try:
+        parse_folder(text or "")
+    except ValueError as error:
+        raise InputError(Finding(str(error), place="--from")) from None
+    return text
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = parse_duration(f"{text}s" if text.replace(".", "", 1).isdecimal() else text)
+    except ValueError as error:
+        raise InputError(Finding(str(error), place="--timeout")) from None
+    if seconds <= 0:
+        raise InputError(Finding("it must be longer than zero", place="--timeout"))
+    return seconds
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[["Listing"], None]]:
+    """One changing line on a terminal, and elsewhere a line now and then."""
+    due = time.monotonic() + _PROGRESS_SECONDS
+
+    def show(listing: "Listing") -> None:
+        nonlocal due
+        line = (
+            f"Browsing: {listing.seen:,} tags seen, {len(listing.tags):,} listed, "
+            f"{listing.waiting:,} nodes still to open"
+        )
+        if errors.is_terminal:
+            status.update(line)
+        elif time.monotonic() > due:
+            due = time.monotonic() + _PROGRESS_SECONDS
+            errors.print(line, soft_wrap=True)
+
+    status = errors.status("Connecting")
+    with status if errors.is_terminal else nullcontext():
+        yield show
+
+
+def _gaps(listing: "Listing", limit: int, timeout: str) -> Iterator[str]:
+    yield from listing.notes
+    for failure in listing.failed[:_FAILURES_SHOWN]:
+        yield f"Could not browse {failure['path']}: {failure['cause']}"
+    if more := listing.failed[_FAILURES_SHOWN:]:
+        yield f"Could not browse {len(more)} more; --json lists them."
+    if listing.stopped == "limit":
+        yield f"These are the first {limit}; use --search or --from, or raise --limit."
+    elif listing.stopped == "timeout":
+        yield f"The list is not complete: {timeout} passed. Use --from, or raise --timeout."
+    elif listing.stopped:
+        yield "The list is not complete: the connection was lost."
 
 
 def _connection(server: str) -> tuple["Opcua", "Source"]:
@@ -81,6 +156,8 @@ def _row(tag: "Listed") -> tuple[str, ...]:
 
 
 def _short(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name}={_short(member)}" for name, member in value.items())
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
@@ -93,7 +170,7 @@ def _quoted(node: str) -> str:
 
 def _print_columns(rows: list[tuple[str, ...]]) -> None:
     """Lines are never wrapped, so an id can be copied, and no control code reaches the terminal."""
-    cells = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print("  ".join(map(str.ljust, row, widths)).rstrip())

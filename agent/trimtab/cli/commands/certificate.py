@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import typer
 
+from trimtab.cli.output import DebugLog
 from trimtab.errors import Finding, InputError, TrimtabError
 
 if TYPE_CHECKING:
@@ -52,10 +53,14 @@ def command(
     fingerprint: Annotated[
         str | None, typer.Option(help="With --trust: the SHA-256 or SHA-1 value that you checked.")
     ] = None,
+    debug_file: DebugLog = None,
 ) -> None:
     """Make the agent's certificate and key, or trust a server's. Never replaces a file."""
     if trust is not None:
-        _trust(trust, fingerprint, folder or Path("pki/trusted"))
+        from trimtab.link.debug_log import debug_log
+
+        with debug_log(debug_file):
+            _trust(trust, fingerprint, folder or Path("pki/trusted"))
     elif fingerprint is not None:
         raise InputError(Finding("it goes with --trust URL", place="--fingerprint"))
     else:
@@ -124,12 +129,15 @@ async def _fetch(url: str) -> "Certificate":
         offered = await session.endpoints()
     finally:
         await session.close()
+    # The strongest endpoint's, since a server may keep an old certificate for its old policies.
+    offered.sort(key=lambda endpoint: -endpoint.SecurityLevel)
+    shown = next((e.ServerCertificate for e in offered if e.ServerCertificate), None)
+    if shown is None:
+        raise TrimtabError(f"{url} shows no certificate; does it offer security?")
     try:
-        return first_of_chain(
-            next((e.ServerCertificate for e in offered if e.ServerCertificate), b"")
-        )
-    except ValueError:
-        raise TrimtabError(f"{url} shows no certificate; does it offer security?") from None
+        return first_of_chain(shown)
+    except ValueError as error:
+        raise TrimtabError(f"{url} shows a certificate that cannot be read: {error}") from None
 
 
 def _details(certificate: "Certificate") -> str:

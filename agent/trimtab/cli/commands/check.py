@@ -10,13 +10,13 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from trimtab.cli.output import AgentPath, JsonFlag, console, errors, print_json
+from trimtab.cli.output import AgentPath, DebugLog, JsonFlag, console, errors, print_json, printable
 from trimtab.cli.suggestions import suggestions
 from trimtab.errors import Finding, InputError, SolveError, TrimtabError
 from trimtab.model.optimum import best_optimum
 from trimtab.project import Project, load_plant, load_project
 from trimtab.settings.agent import AgentFile
-from trimtab.settings.document import Document
+from trimtab.settings.document import Document, Source
 
 _FEW_SAMPLES = 20
 
@@ -33,9 +33,20 @@ def command(
     plant: Annotated[
         Path | None, typer.Option(metavar="PLANT.yaml", help="Also check a plant file against it.")
     ] = None,
+    try_writes: Annotated[
+        bool,
+        typer.Option("--try-writes", help="With --connect: write each tag's present value back."),
+    ] = False,
+    journal: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", envvar="TRIMTAB_JOURNAL", help="Instead of AGENT.db."),
+    ] = None,
+    debug_file: DebugLog = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List every problem in the files and, with --connect, on the server."""
+    if try_writes and not connect:
+        raise InputError(Finding("it goes with --connect", place="--try-writes"))
     problems: list[Finding] = []
     notes: list[Finding] = []
     project, status = None, 2
@@ -49,10 +60,15 @@ def command(
         problems += _check_plant(project, plant)
     if connect:
         try:
-            found, warnings = _check_server(agent, endpoint, project)
+            from trimtab.link.debug_log import debug_log
+
+            with debug_log(debug_file):
+                found, warnings = _check_server(
+                    agent, endpoint, project, journal, try_writes and not problems
+                )
             problems, notes = problems + found, notes + warnings
         except TrimtabError as error:
-            status = 2 if problems else 1
+            status = 2 if problems or isinstance(error, InputError) else 1
             problems.append(Finding(str(error)))
     if as_json:
         listed = {"problems": [asdict(f) for f in problems], "notes": [asdict(f) for f in notes]}
@@ -65,9 +81,9 @@ def command(
 
 def _show(agent: Path, problems: list[Finding], notes: list[Finding], connect: bool) -> None:
     for note in notes:
-        console.print(f"note: {note}", soft_wrap=True)
+        console.print(printable(f"note: {note}"), soft_wrap=True)
     for problem in problems:
-        errors.print(str(problem), soft_wrap=True)
+        errors.print(printable(str(problem)), soft_wrap=True)
     if problems:
         errors.print(f"{len(problems)} problem{'s' * (len(problems) > 1)} found.")
     else:
@@ -88,21 +104,32 @@ def _check_plant(project: Project | None, path: Path) -> tuple[Finding, ...]:
 
 
 def _check_server(
-    agent: Path, endpoint: str | None, project: Project | None
+    agent: Path,
+    endpoint: str | None,
+    project: Project | None,
+    journal: Path | None,
+    try_writes: bool,
 ) -> tuple[list[Finding], list[Finding]]:
+    from trimtab.journal.reader import JournalReader
     from trimtab.link.inspection import inspect_server
 
+    settings, source, bounds = None, Source(), {}
     if project:
+        settings, source = project.settings, project.source
         bounds = {name: (entry.min, entry.max) for name, entry in project.model.inputs.items()}
-        return asyncio.run(inspect_server(project.settings, project.source, bounds))
-    # A mistake in the model need not hide those on the server.
-    with suppress(InputError):
-        document = Document(agent)
-        if endpoint:
-            document.override(("opcua", "endpoint"), endpoint)
-        if settings := document.validate(AgentFile):
-            return asyncio.run(inspect_server(settings, document.source, {}))
-    return [], [Finding("the server was not checked: mend the file first")]
+    else:  # a mistake in the model need not hide those on the server
+        with suppress(InputError):
+            document = Document(agent)
+            if endpoint:
+                document.override(("opcua", "endpoint"), endpoint)
+            settings, source = document.validate(AgentFile), document.source
+    if settings is None:
+        return [], [Finding("the server was not checked: mend the file first")]
+    journal, commissioning = journal or settings.journal.path or agent.with_suffix(".db"), None
+    if journal.exists():
+        with JournalReader(journal) as reader:
+            commissioning = reader.commissioning()
+    return asyncio.run(inspect_server(settings, source, bounds, commissioning, try_writes))
 
 
 def _notes(project: Project) -> Iterator[Finding]:

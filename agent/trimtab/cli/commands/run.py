@@ -8,11 +8,12 @@ from typing import Annotated
 
 import typer
 
-from trimtab.cli.output import AgentPath
+from trimtab.cli.output import AgentPath, DebugLog
 from trimtab.cli.serving import run_agent
 from trimtab.cli.shift_log import ShiftLog
 from trimtab.errors import Finding, InputError
 from trimtab.journal.writer import Journal
+from trimtab.link.debug_log import debug_log
 from trimtab.loop.events import Command
 from trimtab.project import load_project
 from trimtab.service.agent import Agent
@@ -54,6 +55,18 @@ def command(
     confirm: Annotated[
         bool, typer.Option("--confirm", help="Believe the readings that the agent doubts.")
     ] = False,
+    accept_tags: Annotated[
+        str,
+        typer.Option(
+            metavar="CODE",
+            envvar="TRIMTAB_ACCEPT_TAGS",
+            help="Commission the changed tags whose alarm gives this code.",
+        ),
+    ] = "",
+    retry_login: Annotated[
+        bool, typer.Option("--retry-login", help="Do not wait after earlier refused log-ins.")
+    ] = False,
+    debug_file: DebugLog = None,
 ) -> None:
     """Run the agent against an OPC UA server, until it is stopped."""
     if not 0 < speed < math.inf:
@@ -63,7 +76,15 @@ def command(
     _ = project.law
 
     async def serve(opened: Journal, worker: Worker, log: ShiftLog) -> None:
-        live = Agent(project, opened, speed=speed, cycles=cycles, observer=log)
+        live = Agent(
+            project,
+            opened,
+            speed=speed,
+            cycles=cycles,
+            observer=log,
+            accept_tags=accept_tags.strip().lower(),
+            retry_login=retry_login,
+        )
         if resume:
             live.handle.submit(Command("resume", origin="the command line"))
         if confirm:
@@ -71,6 +92,7 @@ def command(
         await run_agent(live, worker, log)
 
     with (
+        debug_log(debug_file),
         Journal(journal or project.journal_path) as opened,
         Worker(project) as worker,
         ShiftLog(as_json=log_format is LogFormat.JSON) as log,

@@ -31,6 +31,11 @@ function alarmItem(alarm) {
     const onclick = () => send({ action: "acknowledge", alarm: alarm.key }, question);
     item.append(make("button", { textContent: label, onclick }));
   }
+  if (element("controls") && alarm.key.startsWith("tags:changed-")) {
+    const question = `${alarm.text}\n\nAre these the right tags? The agent will read and write them.`;
+    const onclick = () => send({ action: "accept", alarm: alarm.key }, question);
+    item.append(make("button", { textContent: "Accept the changed tags", onclick }));
+  }
   return item;
 }
 
