@@ -114,13 +114,22 @@ class Bench:
         dropped = self.loop.connected and self._session != self.plc.interruptions
         self._answered_at = self.time if self.plc.online else self._answered_at
         waiting = self.time < self._answered_at + self._project.settings.opcua.timeout
+        state, level = self.plc.standing
+        if state != "Running" or level < self._project.settings.opcua.min_service_level:
+            cause = f"the server is in the state {state}, with the ServiceLevel {level}"
+            self.handle(events.Disconnected(self.time, cause))
+            return False
         if dropped or not (self.plc.online or (waiting and self.plc.suffers("stall"))):
             self.handle(events.Disconnected(self.time, "the server does not answer."))
         return self.plc.online
 
     def look(self, glance: bool = True) -> None:
         if self._reachable() and self.loop.connected:
-            self.handle(events.Sampled(self.time, EPOCH + self.time, self.wiring.read(), glance))
+            if late := self.plc.read_delay > self._project.settings.opcua.max_age:
+                self.handle(events.Overdue(self.time))
+            self.handle(
+                events.Sampled(self.time, EPOCH + self.time, self.wiring.read(), glance, late)
+            )
 
     def handle(self, event: Event) -> Output:
         out = self.loop.handle(event)
@@ -130,7 +139,8 @@ class Bench:
             self._bulletin.see(event, out)
             self.wiring.screens.write(self._bulletin.due(status_of(self.loop, self.time)))
         if out.beat is not None:
-            self.wiring.write({HEARTBEAT: out.beat})
+            status = self.wiring.write({HEARTBEAT: out.beat})[HEARTBEAT]
+            self.loop.handshake.answered(status)
         if out.write:
             self.handle(events.Written(self.time, self.wiring.write(out.write.values)))
         if out.solve:

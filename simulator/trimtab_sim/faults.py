@@ -9,6 +9,7 @@ from trimtab.settings.plant import DATA_FAULTS, Event, PlantFile
 
 BAD = "BadSensorFailure"
 UNCERTAIN = "UncertainSensorNotAccurate"
+FORCED, AT_LOW, AT_HIGH = "GoodLocalOverride", "Good, LimitLow", "Good, LimitHigh"
 
 
 @dataclass
@@ -60,6 +61,18 @@ class ActiveFault:
                     sample.stamps[name] = self.stamps.get(name, self.start)
             elif kind == "enable_off":
                 sample.values[name] = 0.0
+            elif kind in ("forced", "saturated"):
+                self._substitute(sample, name)
+
+    def _substitute(self, sample: Sample, name: str) -> None:
+        """A value that is not the process's, under a Good status that says so."""
+        true, event = sample.values[name], self.event
+        if event.fault == "forced":
+            sample.values[name] = self.held[name] if event.value is None else event.value
+            sample.status.setdefault(name, FORCED)
+        elif (shown := self.clamp(true)) != true:
+            sample.values[name] = shown
+            sample.status.setdefault(name, AT_HIGH if true > shown else AT_LOW)
 
 
 def struck_tags(event: Event, spec: PlantFile) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ import numpy as np
 from trimtab.arrays import Array
 from trimtab.durations import format_duration
 from trimtab.settings.addresses import BrowsePath, parse_address
-from trimtab.settings.plant import Event, Fault, unknown_names
+from trimtab.settings.plant import Event, Fault, ServerState, unknown_names
 from trimtab.settings.server import ServedTag
 from trimtab.settings.tag_types import encoding_of
 from trimtab.signals import Encoding, Readings, WriteStatus
@@ -24,6 +24,7 @@ from trimtab_sim.process import Process
 
 ACCEPTED = WriteStatus("accepted")
 TIMED_OUT = WriteStatus("unknown", "no answer in time")
+DELAYED = WriteStatus("accepted", asynchronous=True)
 CUT_OFF = WriteStatus("unknown", "the connection was lost")
 
 _WRITES_KEPT = 10_000
@@ -44,6 +45,8 @@ class Plc:
         """The latest setpoints that clients wrote: time, name and engineering value."""
         self.downloads = 0
         """How often the namespace has moved."""
+        self.renumberings = 0
+        """How often the tags have changed their numeric ids."""
         self.interruptions = 0
         """How often every connection was dropped."""
         self.confirmations = 0
@@ -60,6 +63,7 @@ class Plc:
         self._writable = {n for n in spec.settable_tags if not served.get(n, _PLAIN).read_only}
         self._followers = {name: tag.follows for name, tag in served.items() if tag.follows}
         self._modes = {name: tag.in_service for name, tag in served.items() if tag.in_service}
+        self._words = {name: tag.bits for name, tag in served.items() if tag.bits}
         self._memory = {"enable": 1.0, "agent_heartbeat": 0.0, **process.inputs}
         self._memory |= {name: tag.value for name, tag in served.items() if tag.value is not None}
         self._beat_modulus = int(min(self._encodings["plant_heartbeat"].raw_max, 2**24 - 1)) + 1
@@ -84,6 +88,17 @@ class Plc:
     def clock_skew(self) -> float:
         return sum(fault.event.by or 0.0 for fault in self._faults)
 
+    @property
+    def read_delay(self) -> float:
+        """In wall-clock seconds."""
+        return sum(fault.event.delay or 0.0 for fault in self._faults)
+
+    @property
+    def standing(self) -> tuple[ServerState, int]:
+        """The server's state and its service level."""
+        events = [fault.event for fault in self._faults if fault.event.fault == "server_state"]
+        return (events[-1].state, events[-1].service_level) if events else ("Running", 255)
+
     def suffers(self, *kinds: Fault) -> bool:
         return any(fault.event.fault in kinds for fault in self._faults)
 
@@ -104,7 +119,9 @@ class Plc:
     def writable(self, name: str) -> bool:
         return name in self._writable
 
-    def find(self, node: str, index: int | None = None, *, texts: bool = False) -> str | None:
+    def find(
+        self, node: str, index: int | None = None, member: str | None = None, *, texts: bool = False
+    ) -> str | None:
         """The number, or text, that an address in an agent file means, whatever its namespace."""
         address, served = parse_address(node), self.spec.server.tags
         if isinstance(address, BrowsePath):
@@ -112,6 +129,8 @@ class Plc:
         else:
             ids = {served.get(n, _PLAIN).id or n: n for n in (*self.tags, *served)}
             name = ids.get(str(address.identifier))
+        if member is not None:
+            return (served.get(name or "", _PLAIN).structure or {}).get(member)
         if index is None:
             return name if name in (self.texts if texts else self.tags) else None
         elements = served.get(name or "", _PLAIN).array or ()
@@ -145,7 +164,7 @@ class Plc:
         self._run_until(time)
 
     def read(self, names: Sequence[str]) -> Readings:
-        """One fresh sample."""
+        """One fresh sample. A tag whose fault is a kind of Good still has a number."""
         values, held = self._values(), self._stamps()
         stamps = np.array([held.get(name, self.time) for name in names], dtype=float)
         faults = self._distort(names, Sample(values, stamps=held), stamps) if self._faults else {}
@@ -166,6 +185,11 @@ class Plc:
         if "write_refused" in faults or "write_partial" in faults:
             return WriteStatus("refused", "BadUserAccessDenied")
         value = encoding.from_raw(encoding.to_raw(encoding.from_raw(raw)))
+        if delayed := faults.get("write_delayed"):
+            self._schedule(
+                self.time + delayed.event.after, partial(self._accept, name, value, None)
+            )
+            return DELAYED
         self._accept(name, value, faults.get("write_reverted"))
         if cut := faults.get("write_cut"):
             self._cut_at = self.time
@@ -216,6 +240,11 @@ class Plc:
             values[name] = measured.get(source, self.process.inputs[source])
         for name, source in self._modes.items():
             values[name] = float(self.in_service(source))
+        for name, bits in self._words.items():
+            off = ("enable",) if self.suffers("enable_off") else ()
+            values[name] = sum(
+                1 << k for k, bit in enumerate(bits) if values.get(bit) and bit not in off
+            )
         return values
 
     def _stamps(self) -> dict[str, float]:
@@ -238,7 +267,8 @@ class Plc:
             once = fault.event.fault == "spike" and fault.event.duration is None
             if once and not set(fault.tags).isdisjoint(names):
                 self._end(fault)
-        sample.values.update(dict.fromkeys(sample.status, math.nan))
+        lost = (name for name, status in sample.status.items() if not status.startswith("Good"))
+        sample.values.update(dict.fromkeys(lost, math.nan))
         stamps[:] = [sample.stamps.get(name, self.time) for name in names]
         stamps += math.nan if self.suffers("no_timestamps") else self.clock_skew
         return {i: sample.status[name] for i, name in enumerate(names) if name in sample.status}
@@ -259,7 +289,9 @@ class Plc:
         self.confirmations += event.confirm
         if event.fault in ("offline", "restart", "namespace_shift"):
             self.interruptions += 1
-        if event.fault == "namespace_shift":
+        if event.fault == "renumber":
+            self.renumberings += 1
+        elif event.fault == "namespace_shift":
             self.downloads += 1
             self._cut_at = self.time
         elif event.fault:

@@ -1,14 +1,15 @@
 """An agent's tags connected straight to a simulated PLC, with no server between them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from trimtab.arrays import as_array
 from trimtab.errors import Finding, InputError, suggest
 from trimtab.project import Project
-from trimtab.settings.tags import Tag
+from trimtab.settings.tags import Flag, Tag
 from trimtab.settings.yaml_tree import KeyPath
-from trimtab.signals import HEARTBEAT, Readings, WriteStatus
+from trimtab.signals import HEARTBEAT, Readings, WriteStatus, readback_of
 from trimtab_sim.plc import Plc
 from trimtab_sim.screens import Screens
 
@@ -17,33 +18,38 @@ class Wiring:
     """Finds each tag by its node or, failing that, by its name in the agent file.
 
     So a file that is written for a real PLC rehearses as it is. A tag that is found by name holds
-    engineering values, and its scale and offset are left out.
+    engineering values, and its scale, offset, bit and comparison are left out.
     """
 
     def __init__(self, project: Project, plc: Plc) -> None:
         self._plc, self._source, settings = plc, project.source, project.settings
         self._findings: list[Finding] = []
-        # An operator's limit that the plant does not serve narrows nothing, and an in_service tag
-        # that it does not serve shows whether the loop is in manual.
+        # Of the tags that the plant does not serve, an operator's limit narrows nothing, a quality
+        # is good, and an in_service shows whether the loop is in manual.
         unserved = {
             k: channel
             for k, channel in enumerate(settings.channels)
-            if channel.role in ("operator_min", "operator_max", "in_service")
-            and not plc.find(channel.tag.node, channel.tag.index)
+            if channel.role in ("operator_min", "operator_max", "in_service", "quality")
+            and not plc.find(channel.tag.node, channel.tag.index, channel.tag.member)
         }
         self._fixed = {
             k: getattr(project.model.inputs[channel.name], channel.role[-3:])
             for k, channel in unserved.items()
-            if channel.role != "in_service"
-        }
+            if channel.role.startswith("operator")
+        } | {k: 1.0 for k, channel in unserved.items() if channel.role == "quality"}
+        self._unserved = set(unserved)
         self._modes = {k: c.name for k, c in unserved.items() if c.role == "in_service"}
         found = [
-            self._find(settings.setpoints[c.name], c.name, c.path[:2], "setpoint")
+            ("enable", Tag(node=c.tag.node))  # any tag will do: its value is replaced
             if k in unserved
             else self._find(c.tag, c.name, c.path, c.role)
             for k, c in enumerate(settings.channels)
         ]
         self._names = [name for name, _ in found]
+        self._tags = [tag for _, tag in found]
+        self._believed = [c.tag.believed for c in settings.channels]
+        self._bits = {k: tag.bit for k, tag in enumerate(self._tags) if tag.bit is not None}
+        self._flags = {k: tag for k, tag in enumerate(self._tags) if isinstance(tag, Flag)}
         self._scale = as_array([tag.scale for _, tag in found])
         self._offset = as_array([tag.offset for _, tag in found])
         self._targets = {
@@ -57,9 +63,14 @@ class Wiring:
                 self._report(("setpoints", name), f'"{target}" is not an input of the plant')
         if self._findings:
             raise InputError(*dict.fromkeys(self._findings))
+        shown = {
+            readback_of(channel.name): point
+            for channel, point in zip(settings.channels, found, strict=True)
+            if channel.path[2:] == ("readback",)
+        }
         self.encodings = {
             key: replace(plc.encoding(name), scale=tag.scale, offset=tag.offset)
-            for key, (name, tag) in self._targets.items()
+            for key, (name, tag) in (self._targets | shown).items()
         }
         self.plant_names = {
             channel.name: name
@@ -72,7 +83,7 @@ class Wiring:
 
     def _find(self, tag: Tag, name: str, path: KeyPath, role: str) -> tuple[str, Tag]:
         plc = self._plc
-        if served := plc.find(tag.node, tag.index):
+        if served := plc.find(tag.node, tag.index, tag.member):
             return served, tag
         if name not in plc.tags:
             kinds = {"measurement": "sensor", "setpoint": "input"}
@@ -81,19 +92,30 @@ class Wiring:
             self._report(path, f'the plant has no {kind} "{name}" {suggest(name, known)}')
             return name, tag
         own = plc.encoding(name)
-        return name, tag.model_copy(update={"scale": own.scale, "offset": own.offset})
+        return name, Tag(node=tag.node, scale=own.scale, offset=own.offset)
 
     def _report(self, path: KeyPath, message: str) -> None:
         self._findings.append(self._source.finding(path, message))
 
     def read(self) -> Readings:
         raw = self._plc.read(self._names)
-        values = raw.values * self._scale + self._offset
+        faults = {
+            k: status
+            for k, status in raw.faults.items()
+            if status.rpartition(" ")[2] not in self._believed[k] and k not in self._unserved
+        }
+        values = raw.values.copy()
+        values[list(faults)] = math.nan
+        for k, bit in self._bits.items():
+            values[k] = int(values[k]) >> bit & 1 if math.isfinite(values[k]) else math.nan
+        values = values * self._scale + self._offset
+        for k, flag in self._flags.items():
+            values[k] = flag.truth(values[k])
         for k, limit in self._fixed.items():
             values[k] = limit
         for k, name in self._modes.items():
             values[k] = self._plc.in_service(self.plant_names[name])
-        return Readings(values, raw.faults, raw.stamps)
+        return Readings(values, faults, raw.stamps)
 
     def write(self, values: Mapping[str, float]) -> dict[str, WriteStatus]:
         return {

@@ -2,6 +2,8 @@
 
 import hmac
 import logging
+import math
+from collections import Counter
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
@@ -26,6 +28,8 @@ class Access(UserManager):
         self.identity: certificates.KeyPair | None = None
         self._passwords: dict[str, str] = {}
         self._certificates: dict[bytes, str] = {}
+        self.failures: Counter[str] = Counter()
+        """Each user's refused log-ins in a row."""
         findings = []
         for name, user in settings.users.items():
             try:
@@ -59,9 +63,9 @@ class Access(UserManager):
         """The folder is read each time, so a client can be trusted without a restart."""
         assert self._settings.security
         folder = self._settings.security.trust_folder
-        peer = certificates.first_of_chain(client_certificate)
+        peer, *sent = certificates.read_chain(client_certificate)
         try:
-            objection = read_trust_folder(folder).objection(peer)
+            objection = read_trust_folder(folder).objection(peer, sent=sent)
         except InputError as error:
             objection = f"cannot be checked ({error})"
         if objection:
@@ -89,8 +93,19 @@ class Access(UserManager):
         if username is None:
             return User(UserRole.User) if self.anonymous else None
         expected = self._passwords.get(username)
-        if expected and hmac.compare_digest(expected.encode(), (password or "").encode()):
+        locked = self.failures[username] >= (self._settings.lock_out_after or math.inf)
+        if (
+            expected
+            and not locked
+            and hmac.compare_digest(expected.encode(), (password or "").encode())
+        ):
+            self.failures[username] = 0
             return User(UserRole.User, username)
+        if expected:
+            self.failures[username] += 1
+            log.warning(
+                "Refused the user %r: %s", username, "locked out" if locked else "wrong password"
+            )
         return None
 
 

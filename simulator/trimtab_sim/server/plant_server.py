@@ -17,6 +17,7 @@ from trimtab.durations import format_duration
 from trimtab.errors import TrimtabError
 from trimtab.link.certificates import application_uri
 from trimtab.link.library import MODES, POLICIES, silence_asyncua
+from trimtab.link.limits import STATED
 from trimtab.settings.plant import PlantFile
 from trimtab_sim.plc import Plc
 from trimtab_sim.process import Process
@@ -46,10 +47,10 @@ class PlantServer:
         self.plc = Plc(Process(spec, seed))
         self.plc.on_event = lambda at, text: log.info("At %s: %s", format_duration(at), text)
         self.host, self.port, self.speed = host, port, speed
-        self._core = Core(self.plc, Tags(self.plc, self._wall_time))
+        self._core = Core(self.plc, Tags(self.plc, self._wall_time), self._catch_up)
         self._clients: list[Any] = []
         self._closing: list[asyncio.Task[Any]] = []
-        self._interruptions = self._downloads = 0
+        self._interruptions = self._downloads = self._renumberings = 0
         self._started, self._epoch = time.perf_counter(), time.time()
         self._cleanup = AsyncExitStack()
         self._stopping = False
@@ -71,7 +72,7 @@ class PlantServer:
             stack.push_async_callback(self._drop_clients, wait=True)
             arguments = self._core, server.policies, self._clients, self._closing, server.limits
             listener = await asyncio.get_running_loop().create_server(
-                lambda: Connection(self._catch_up, *arguments), sock=listening
+                lambda: Connection(*arguments), sock=listening
             )
             stack.callback(listener.close)
             self._started, self._epoch = time.perf_counter(), time.time()
@@ -111,13 +112,13 @@ class PlantServer:
     async def _build(self) -> "_Endpoints":
         core = self._core
         server = _Endpoints(core)
-        await server.prepare(_url(core.settings.advertised_host or self.host, self.port))
-        limit = ua.Variant(core.settings.max_nodes_per_request or 0, ua.VariantType.UInt32)
-        for service in ("Read", "Write", "Browse"):
-            node = getattr(
-                ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{service}"
-            )
-            await core.write_attribute_value(ua.NodeId(node), ua.DataValue(limit))
+        settings = core.settings
+        url = _url(settings.advertised_host or self.host, self.port)
+        await server.prepare(url + (settings.session_path or ""))
+        stated = (settings.max_nodes_per_request or 0) * settings.states_limits
+        for node in STATED.values():
+            limit = ua.DataValue(ua.Variant(stated, ua.VariantType.UInt32))
+            await core.write_attribute_value(node, limit)
         await core.start()
         status = await core.server_status_node.read_value()
         core.set_attribute_value_callback(
@@ -125,10 +126,23 @@ class PlantServer:
         )
         core.set_attribute_value_callback(
             core.server_status_node.nodeid,
-            lambda *_: ua.DataValue(ua.Variant(replace(status, CurrentTime=self._now()))),
+            lambda *_: ua.DataValue(
+                ua.Variant(replace(status, CurrentTime=self._now(), State=self._state()))
+            ),
+        )
+        core.set_attribute_value_callback(
+            ua.NodeId(ua.ObjectIds.Server_ServerStatus_State),
+            lambda *_: ua.DataValue(ua.Variant(self._state(), ua.VariantType.Int32)),
+        )
+        core.set_attribute_value_callback(
+            ua.NodeId(ua.ObjectIds.Server_ServiceLevel),
+            lambda *_: ua.DataValue(ua.Variant(self.plc.standing[1], ua.VariantType.Byte)),
         )
         core.plant.publish()
         return server
+
+    def _state(self) -> ua.ServerState:
+        return ua.ServerState[self.plc.standing[0]]
 
     def _now(self) -> datetime:
         return self._wall_time(self.plc.time + self.plc.clock_skew)
@@ -152,6 +166,9 @@ class PlantServer:
         while self._downloads < plc.downloads:
             self._downloads += 1
             self._core.plant.publish()
+        if self._renumberings < plc.renumberings:
+            self._renumberings = plc.renumberings
+            self._core.plant.renumber()
         if self._interruptions < plc.interruptions:
             self._interruptions = plc.interruptions
             await self._drop_clients()

@@ -1,6 +1,8 @@
 """asyncua's server core, made as strict as a PLC, with reads and writes routed to the plant."""
 
-from collections.abc import Sized
+import asyncio
+import secrets
+from collections.abc import Awaitable, Callable, Container, Sized
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,14 @@ from trimtab_sim.server.space import VALUE, PlantSpace, add_standard_nodes
 from trimtab_sim.server.tags import Tags, status
 
 _READ_ONLY = ua.DataValue(ua.Variant(1, ua.VariantType.Byte))
+_UNKNOWN = ua.DataValue(StatusCode=status("BadNodeIdUnknown"))
 
 
 class Core(InternalServer):
-    def __init__(self, plc: Plc, tags: Tags) -> None:
+    """``catch_up`` brings the plant up to the present."""
+
+    def __init__(self, plc: Plc, tags: Tags, catch_up: Callable[[], Awaitable[None]]) -> None:
+        self.catch_up = catch_up
         self.settings = plc.spec.server
         self.access = Access(self.settings)
         super().__init__(self.access)
@@ -50,6 +56,17 @@ class PlantSession(InternalSession):
     withholds_answer = False
     """True if the latest write is to go unanswered."""
 
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        self._browsed = not self.iserver.settings.browse_first
+        self._pages: dict[bytes, tuple[list[ua.ReferenceDescription], int]] = {}
+
+    async def create_session(self, params: Any, sockname: Any = None) -> ua.CreateSessionResult:
+        result = await super().create_session(params, sockname)
+        settings = self.iserver.settings
+        result.MaxRequestMessageSize = (settings.max_message_size or 0) * settings.states_limits
+        return result
+
     def activate_session(
         self, params: ua.ActivateSessionParameters, peer_certificate: bytes | None
     ) -> ua.ActivateSessionResult:
@@ -59,6 +76,10 @@ class PlantSession(InternalSession):
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         core, items = self.iserver, params.NodesToRead
         self._check_size(items)
+        if core.plc.read_delay and any(item.NodeId in core.plant.variables for item in items):
+            await asyncio.sleep(core.plc.read_delay)
+            await core.catch_up()
+        hidden = self._hidden
         wanted = {
             number: (variable, item.IndexRange)
             for number, item in enumerate(items)
@@ -67,7 +88,10 @@ class PlantSession(InternalSession):
         live = (
             dict(zip(wanted, core.tags.read(list(wanted.values())), strict=True)) if wanted else {}
         )
-        return [live.get(number) or self._stored(item) for number, item in enumerate(items)]
+        return [
+            _UNKNOWN if item.NodeId in hidden else live.get(number) or self._stored(item)
+            for number, item in enumerate(items)
+        ]
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
         self.withholds_answer = False
@@ -76,7 +100,37 @@ class PlantSession(InternalSession):
 
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
         self._check_size(params.NodesToBrowse)
-        return list(await super().browse(params))
+        plant, results = self.iserver.plant, await super().browse(params)
+        self._browsed |= any(item.NodeId == plant.folder for item in params.NodesToBrowse)
+        for item, result in zip(params.NodesToBrowse, results, strict=True):
+            if item.NodeId == plant.folder and self._hidden:
+                result.References = []
+        return [self._page(result, params.RequestedMaxReferencesPerNode) for result in results]
+
+    async def browse_next(self, parameters: ua.BrowseNextParameters) -> list[ua.BrowseResult]:
+        results = []
+        for point in parameters.ContinuationPoints:
+            rest, size = self._pages.pop(point, (None, 0))
+            code = status("BadContinuationPointInvalid" if rest is None else "Good")
+            kept = [] if parameters.ReleaseContinuationPoints else rest or []
+            results.append(self._page(ua.BrowseResult(code, References=kept), size))
+        return results
+
+    async def translate_browsepaths_to_nodeids(self, params: list[Any]) -> list[Any]:
+        self._check_size(params)
+        return list(await super().translate_browsepaths_to_nodeids(params))
+
+    @property
+    def _hidden(self) -> Container[ua.NodeId]:
+        known = self._browsed and self.iserver.plc.standing[0] != "NoConfiguration"
+        return () if known else self.iserver.plant.variables
+
+    def _page(self, result: ua.BrowseResult, size: int) -> ua.BrowseResult:
+        if 0 < size < len(result.References):
+            result.ContinuationPoint = secrets.token_bytes(8)
+            self._pages[result.ContinuationPoint] = result.References[size:], size
+            result.References = result.References[:size]
+        return result
 
     def _stored(self, item: ua.ReadValueId) -> ua.DataValue:
         value = self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
@@ -93,14 +147,15 @@ class PlantSession(InternalSession):
         core = self.iserver
         if not core.access.may_write(self.user):
             return status("BadUserAccessDenied")
-        if item.NodeId not in self.aspace:
+        if item.NodeId not in self.aspace or item.NodeId in self._hidden:
             return status("BadNodeIdUnknown")
         variable = core.plant.variables.get(item.NodeId)
         if variable is None or item.AttributeId != VALUE:
             return (await super().write(ua.WriteParameters([item])))[0]
         result = core.tags.write(variable, item)
         self.withholds_answer |= result.outcome == "unknown"
-        return status(result.detail if result.outcome == "refused" else "Good")
+        taken = "GoodCompletesAsynchronously" if result.asynchronous else "Good"
+        return status(result.detail if result.outcome == "refused" else taken)
 
     def _check_size(self, items: Sized) -> None:
         limit = self.iserver.settings.max_nodes_per_request

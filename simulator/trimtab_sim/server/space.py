@@ -14,13 +14,13 @@ from asyncua.server.address_space import (
 
 from trimtab.settings.plant import PlantFile
 from trimtab_sim.plc import Plc
-from trimtab_sim.server.tags import Tags, Variable
+from trimtab_sim.server.tags import Tags, Variable, encoding_id
 
 NAMESPACE = "urn:trimtab:plant"
 VALUE = ua.AttributeIds.Value
 
 _OBJECTS = ua.NodeId(ua.ObjectIds.ObjectsFolder)
-_FOLDER = 1
+_FOLDER, _FIRST_NUMBER, _FIRST_PROPERTY = 1, 1001, 1_000_000
 _READ, _READ_WRITE = 1, 3
 
 
@@ -56,6 +56,7 @@ class PlantSpace:
         self._space, self._plc, self._tags = space, plc, tags
         self._nodes = NodeManagementService(space)
         self.variables: dict[ua.NodeId, Variable] = {}
+        self.folder = ua.NodeId()
 
     def publish(self) -> None:
         """Puts the plant in a new namespace index.
@@ -74,9 +75,53 @@ class PlantSpace:
         folder = ua.NodeId(_FOLDER, index)
         attributes = ua.ObjectAttributes(DisplayName=ua.LocalizedText("Plant"))
         self._add(folder, _OBJECTS, ua.QualifiedName("Plant", index), "FolderType", attributes)
-        self.variables = {ua.NodeId(v.identifier, index): v for v in self._tags.variables}
-        for number, (node, variable) in enumerate(self.variables.items(), start=1):
-            self._add_variable(node, folder, variable, first_property=10 * number)
+        self.folder, self._tags.namespace = folder, index
+        for variable in self._tags.variables:
+            if variable.members:
+                self._add_type(variable, index)
+        self._add_variables()
+
+    def renumber(self) -> None:
+        """An online change: each tag takes the next one's numeric id, and no status says so."""
+        for node in self.variables:
+            for reference in self._space[node].references:
+                if reference.ReferenceTypeId == ua.NodeId(ua.ObjectIds.HasProperty):
+                    del self._space[reference.NodeId]
+            del self._space[node]
+        folder = self._space[self.folder]
+        folder.references = [r for r in folder.references if r.NodeId not in self.variables]
+        self._add_variables()
+
+    def _add_variables(self) -> None:
+        variables, numeric = self._tags.variables, self._plc.spec.server.numeric_ids
+        self.variables = {}
+        for place, variable in enumerate(variables):
+            number = _FIRST_NUMBER + (place + self._plc.renumberings) % len(variables)
+            node = ua.NodeId(number if numeric else variable.identifier, self.folder.NamespaceIndex)
+            self.variables[node] = variable
+            self._add_variable(node, self.folder, variable, _FIRST_PROPERTY + 10 * place)
+
+    def _add_type(self, variable: Variable, index: int) -> None:
+        node, name = _type_id(variable, index), f"{variable.name}Type"
+        item = ua.AddNodesItem(
+            ParentNodeId=ua.NodeId(ua.ObjectIds.Structure),
+            ReferenceTypeId=ua.NodeId(ua.ObjectIds.HasSubtype),
+            RequestedNewNodeId=node,
+            BrowseName=ua.QualifiedName(name, index),
+            NodeClass=ua.NodeClass.DataType,
+            NodeAttributes=ua.DataTypeAttributes(DisplayName=ua.LocalizedText(name)),
+        )
+        self._nodes.add_nodes([item])[0].StatusCode.check()
+        fields = [
+            ua.StructureField(member, DataType=ua.NodeId(getattr(ua.ObjectIds, kind)), ValueRank=-1)
+            for member, kind in variable.members
+        ]
+        definition = ua.StructureDefinition(
+            encoding_id(variable, index), item.ParentNodeId, Fields=fields
+        )
+        self._space[node].attributes[ua.AttributeIds.DataTypeDefinition] = AttributeValue(
+            ua.DataValue(ua.Variant(definition))
+        )
 
     async def notify_subscribers(self) -> None:
         watched = [
@@ -107,6 +152,8 @@ class PlantSpace:
         properties = self._properties(variable)
         analog = "AnalogItemType" if "EURange" in properties else "BaseAnalogType"
         attributes = _attributes(variable.name, variable.type, variable.writable)
+        if variable.members:
+            attributes.DataType = _type_id(variable, index)
         if variable.is_array:
             attributes.ValueRank, attributes.ArrayDimensions = 1, [len(variable.elements)]
         kind = analog if properties else "BaseDataVariableType"
@@ -122,7 +169,7 @@ class PlantSpace:
             )
 
     def _properties(self, variable: Variable) -> dict[str, object]:
-        if variable.is_array or variable.type == "String":
+        if variable.is_array or variable.type in ("String", "Structure"):
             return {}
         found: dict[str, object] = {}
         spec, encoding = self._plc.spec, self._plc.encoding(variable.name)
@@ -152,6 +199,10 @@ class PlantSpace:
             TypeDefinition=ua.NodeId(getattr(ua.ObjectIds, kind)),
         )
         self._nodes.add_nodes([item])[0].StatusCode.check()
+
+
+def _type_id(variable: Variable, index: int) -> ua.NodeId:
+    return ua.NodeId(f"{variable.name}.Type", index)
 
 
 def _attributes(name: str, data_type: str, writable: bool) -> ua.VariableAttributes:

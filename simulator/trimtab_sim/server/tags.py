@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Literal, cast
 
 from asyncua import ua
+from asyncua.ua.ua_binary import pack_uatype
 
 from trimtab.settings.server import ServedTag
 from trimtab.settings.tag_types import TagType, typed
@@ -14,18 +15,21 @@ from trimtab.signals import WriteStatus
 from trimtab_sim.plc import ACCEPTED, Plc
 
 _GOOD = ua.StatusCode()
+_LIMIT_BITS = {"LimitLow": 0x500, "LimitHigh": 0x600}
 
 
 @dataclass(frozen=True)
 class Variable:
-    """One node. ``elements`` are the PLC's tags that it shows: one, but for an array or text."""
+    """One node. ``elements`` are the PLC's tags that it shows: one, unless it is an array, a
+    structure or a text."""
 
     name: str
     identifier: str
-    type: TagType | Literal["String"]
+    type: TagType | Literal["String", "Structure"]
     elements: tuple[str, ...]
     is_array: bool
     writable: bool
+    members: tuple[tuple[str, TagType], ...] = ()
 
 
 class Tags:
@@ -35,11 +39,18 @@ class Tags:
         self._plc, self._wall_time = plc, wall_time
         self._server = server = plc.spec.server
         self.variables: list[Variable] = []
+        self.namespace = 0
         for name in dict.fromkeys((*plc.tags, *server.tags)):
             tag = server.tags.get(name, ServedTag())
             if name in plc.texts:
                 text = Variable(name, tag.id or name, "String", (), False, not tag.read_only)
                 self.variables.append(text)
+                continue
+            if tag.structure:
+                members = tuple((key, server.type_of(part)) for key, part in tag.structure.items())
+                self.variables.append(
+                    Variable(name, tag.id or name, "Structure", tag.parts, False, False, members)
+                )
                 continue
             elements = tag.array or (name,)
             writable = not tag.read_only and any(map(plc.writable, elements))
@@ -65,7 +76,7 @@ class Tags:
             elif names:
                 faults = [readings.faults[i] for i in range(start, end) if i in readings.faults]
                 time = times.get(stamps[start])
-                results.append(_data_value(variable, raw[start:end], faults, time))
+                results.append(_data_value(variable, raw[start:end], faults, time, self.namespace))
             else:
                 results.append(ua.DataValue(StatusCode=status("BadIndexRangeNoData")))
             start = end
@@ -113,22 +124,33 @@ class Tags:
 
 
 def status(name: str) -> ua.StatusCode:
-    return ua.StatusCode(getattr(ua.StatusCodes, name))
+    name, _, limit = name.partition(", ")
+    return ua.StatusCode(getattr(ua.StatusCodes, name) | _LIMIT_BITS.get(limit, 0))
+
+
+def encoding_id(variable: Variable, namespace: int) -> ua.NodeId:
+    return ua.NodeId(f"{variable.name}.Type.Binary", namespace)
 
 
 def _data_value(
-    variable: Variable, raw: list[float], faults: list[str], time: datetime | None
+    variable: Variable, raw: list[float], faults: list[str], time: datetime | None, namespace: int
 ) -> ua.DataValue:
-    assert variable.type != "String"
+    types = [kind for _, kind in variable.members] or [cast(TagType, variable.type)] * len(raw)
     if faults:
         # An Uncertain value still comes with a number, to catch clients that drop the status.
         raw = [value if math.isfinite(value) else 0.0 for value in raw]
-    elif variable.type not in ("Double", "Float") and not all(map(math.isfinite, raw)):
+    elif any(
+        t not in ("Double", "Float") and not math.isfinite(x)
+        for t, x in zip(types, raw, strict=True)
+    ):
         faults = ["BadOutOfRange"]
-    code = status(faults[0]) if faults else _GOOD
-    values = [] if faults and code.is_bad() else [typed(variable.type, value) for value in raw]
+    code = max(map(status, faults), key=lambda code: code.value, default=_GOOD)
+    values = [] if faults and code.is_bad() else list(map(typed, types, raw))
     variant = ua.Variant()
-    if values:
+    if values and variable.members:
+        body = b"".join(map(pack_uatype, (ua.VariantType[t] for t in types), values))
+        variant = ua.Variant(ua.ExtensionObject(encoding_id(variable, namespace), body))
+    elif values:
         variant = ua.Variant(
             values if variable.is_array else values[0], ua.VariantType[variable.type]
         )
