@@ -24,6 +24,14 @@ const server = new opcua.OPCUAServer({
     (policy) => SecurityPolicy[policy],
   ),
   defaultSecureTokenLifetime: 2500,
+  transportSettings: {
+    adjustTransportLimits: () => ({
+      receiveBufferSize: 8192,
+      sendBufferSize: 32768,
+      maxMessageSize: 65536,
+      maxChunkCount: 8,
+    }),
+  },
   userManager: {
     isValidUser: (name, password) => name === "alice" && password === process.env.PLC_PASSWORD,
   },
@@ -89,6 +97,78 @@ namespace.addAnalogDataItem({
   value: { dataType: DataType.Double, value: 21 },
   engineeringUnits: opcua.standardUnits.degree_celsius,
   engineeringUnitsRange: { low: -20, high: 120 },
+});
+
+// Two loops with numeric ids, whose setpoints have the same name.
+const loops = ["Feed", "Vent"].map((browseName) => namespace.addFolder(pumps, { browseName }));
+let setpoints = [];
+function download(swapped) {
+  setpoints.forEach((variable) => namespace.deleteNode(variable));
+  setpoints = loops.map((componentOf, k) =>
+    namespace.addVariable({
+      componentOf,
+      browseName: "SP",
+      nodeId: `i=${5001 + (swapped ? 1 - k : k)}`,
+      dataType: "Double",
+      value: { dataType: DataType.Double, value: 1 },
+    }),
+  );
+}
+download(false);
+
+const flagged = namespace.addVariable({
+  componentOf: pumps,
+  browseName: "flagged",
+  nodeId: 's="DB 1"."flagged"',
+  dataType: "Double",
+});
+const show = (status) => flagged.setValueFromSource({ dataType: DataType.Double, value: 3 }, status);
+show(StatusCodes.Good);
+
+// The tests act on the server by writing a number to one of these.
+const levers = {
+  download,
+  status: (k) =>
+    show(
+      [
+        StatusCodes.Good,
+        StatusCodes.GoodLocalOverride,
+        opcua.StatusCode.makeStatusCode(StatusCodes.Good, "InfoTypeDataValue | LimitHigh"),
+      ][k],
+    ),
+  state: (state) => server.engine.setServerState(state),
+};
+for (const [name, pull] of Object.entries(levers)) {
+  namespace.addVariable({
+    componentOf: pumps,
+    browseName: name,
+    nodeId: `s=${name}`,
+    dataType: "Int32",
+    minimumSamplingInterval: 1,
+    value: {
+      get: () => new Variant({ dataType: DataType.Int32, value: 0 }),
+      set: (variant) => (pull(variant.value), StatusCodes.Good),
+    },
+  });
+}
+
+const field = (name, type, valueRank = -1) => ({ name, dataType: space.findDataType(type).nodeId, valueRank });
+const pid = namespace.createDataType({
+  browseName: "Pid",
+  isAbstract: false,
+  subtypeOf: "Structure",
+  partialDefinition: [field("Name", "String"), field("History", "Float", 1), field("Pv", "Double"), field("Word", "UInt16")],
+});
+namespace.addObject({ browseName: { name: "Default Binary", namespaceIndex: 0 }, encodingOf: pid });
+space.$$extraDataTypeManager = undefined; // it was made before this type was
+await opcua.ensureDatatypeExtracted(space);
+const loop = space.constructExtensionObject(pid, { name: "FIC1", history: [1, 2], pv: 42.5, word: 4 });
+namespace.addVariable({
+  componentOf: pumps,
+  browseName: "loop",
+  nodeId: 's="DB 1"."loop"',
+  dataType: pid,
+  value: { dataType: DataType.ExtensionObject, value: loop },
 });
 
 await server.start();

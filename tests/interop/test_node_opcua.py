@@ -5,18 +5,20 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 import yaml
+from asyncua import Client, ua
 
 from tests.link.pki import client_security, files, pair, trusting
 from tests.link.rig import agent
 from trimtab.errors import InputError
 from trimtab.link.client import Link, LinkDown
 from trimtab.link.inspection import inspect_server
-from trimtab.link.listing import list_tags
+from trimtab.link.listing import Search, browse, list_tags
 
 HERE = Path(__file__).parent
 PASSWORD = "only for this test"
@@ -186,3 +188,67 @@ async def test_browsing_page_by_page_and_checking(other, tmp_path, monkeypatch):
     (read_only, missing), _ = await inspect_server(settings, source, {"u1": (0, 8)})
     assert "read-only" in read_only.message
     assert f'did you mean "{node("speed")}"' in missing.message
+
+
+@asynccontextmanager
+async def with_levers(other, folder, **blocks):
+    """A link, and a second client that acts on the server. Both are put back afterwards."""
+    link = Link(*agent(folder, other.endpoint, **blocks))
+    async with Client(other.endpoint, watchdog_intervall=60) as client:
+        index = await client.get_namespace_index("urn:other:plc")
+
+        async def pull(lever, number):
+            value = ua.DataValue(ua.Variant(number, ua.VariantType.Int32), StatusCode=None)
+            await client.get_node(ua.NodeId(lever, index)).write_attribute(13, value)
+
+        try:
+            await link.connect()
+            yield link, pull
+        finally:
+            await link.close()
+            for lever in ("state", "download", "status"):
+                await pull(lever, 0)
+
+
+@pytest.mark.parametrize(
+    ("address", "follows"), [("nsu=urn:other:plc;i=5001", False), ("/Pumps/Feed/SP", True)]
+)
+async def test_an_online_change_that_swaps_two_ids(other, tmp_path, address, follows):
+    blocks = {"setpoints": {"u": address}, "measurements": {"vent": "/Pumps/Vent/SP"}}
+    async with with_levers(other, tmp_path, **blocks) as (link, pull):
+        await pull("download", 1)
+        assert not (await link.write({"u": 5}))["u"].sent
+        await link.connect()
+        assert (await link.write({"u": 5}))["u"].sent == follows
+        assert (await link.read()).values[0] == 1
+
+
+async def test_statuses_and_the_server_s_state(other, tmp_path):
+    blocks = BLOCKS | {"measurements": {"y": node("flagged")}}
+    async with with_levers(other, tmp_path, **blocks) as (link, pull):
+        for number, cause in enumerate((None, "GoodLocalOverride", "Good, LimitHigh")):
+            await pull("status", number)
+            assert (await link.read()).faults.get(0) == cause
+        await pull("state", ua.ServerState.Test)
+        with pytest.raises(LinkDown, match="in the state Test"):
+            await link.read()
+
+
+async def test_members_and_bits_of_a_structure(other, tmp_path):
+    parts = [
+        {"member": "Pv"},
+        {"member": "History[1]"},
+        *({"member": "Word", "bit": b} for b in (1, 2)),
+    ]
+    measurements = {f"y{k}": {"node": node("loop"), **part} for k, part in enumerate(parts)}
+    loaded = agent(tmp_path, other.endpoint, **BLOCKS | {"measurements": measurements})
+    assert (await exchange(loaded, {}))[:4] == [42.5, 2, 0, 1]
+
+
+async def test_browsing_from_a_folder_and_trying_writes(other, tmp_path):
+    settings, source = agent(tmp_path, other.endpoint, **BLOCKS)
+    listing = await browse(settings.opcua, source, Search(folder="/Pumps/Vent"))
+    assert [tag.path for tag in listing.tags] == ["/Objects/Pumps/Vent/SP"]
+    bounds = dict.fromkeys(("u1", "u2"), (0, 8))
+    errors, notes = await inspect_server(settings, source, bounds, try_writes=True)
+    assert not errors and sum("took a write" in note.message for note in notes) == 3

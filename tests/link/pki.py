@@ -5,6 +5,8 @@ from functools import cache
 
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import padding
+from cryptography.hazmat.primitives.serialization import Encoding
 
 from trimtab.link import certificates
 from trimtab.link.certificates import KeyPair
@@ -30,9 +32,9 @@ def trusting(folder, *pairs):
     return str(folder)
 
 
-def issue(issuer, name, *, is_authority=False):
+def issue(issuer, name, *, is_authority=False, key=None, days=365, path_length=None):
     """``name``'s key and host names, in a certificate that ``issuer`` signs."""
-    own = pair(name)
+    own = KeyPair(pair(name).certificate, key or pair(name).key)
     now = datetime.now(UTC)
     names = own.certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName)
     builder = x509.CertificateBuilder(
@@ -40,12 +42,35 @@ def issue(issuer, name, *, is_authority=False):
         own.certificate.subject,
         own.key.public_key(),
         x509.random_serial_number(),
-        now - timedelta(days=1),
-        now + timedelta(days=365),
+        now - timedelta(days=9),
+        now + timedelta(days=days),
     )
     builder = builder.add_extension(names.value, critical=False)
-    builder = builder.add_extension(x509.BasicConstraints(is_authority, None), critical=True)
+    builder = builder.add_extension(x509.BasicConstraints(is_authority, path_length), critical=True)
     return KeyPair(builder.sign(issuer.key, hashes.SHA256()), own.key)
+
+
+def revoke(folder, issuer, *revoked, days=1):
+    """Adds a list to the folder's one PEM file of them."""
+    now = datetime.now(UTC)
+    builder = x509.CertificateRevocationListBuilder(
+        issuer.certificate.subject, now - timedelta(days=9), now + timedelta(days=days)
+    )
+    for keys in revoked:
+        entry = x509.RevokedCertificateBuilder(keys.certificate.serial_number, now).build()
+        builder = builder.add_revoked_certificate(entry)
+    with (folder / "lists.pem").open("ab") as file:
+        file.write(builder.sign(issuer.key, hashes.SHA256()).public_bytes(Encoding.PEM))
+
+
+def spelling_out_false(keys, issuer):
+    """The certificate's bytes with ``critical: FALSE`` written out, and signed again."""
+    # Its last extension is a critical BasicConstraints, so no length changes.
+    old = keys.certificate.tbs_certificate_bytes
+    new = old.replace(bytes.fromhex("0603551d130101ff"), bytes.fromhex("0603551d13010100"))
+    signature = issuer.key.sign(new, padding.PKCS1v15(), hashes.SHA256())
+    whole = certificates.der(keys.certificate)
+    return whole.replace(old, new).replace(keys.certificate.signature, signature)
 
 
 def server_security(folder, **more):

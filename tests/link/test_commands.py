@@ -10,9 +10,12 @@ import pytest
 import yaml
 
 from tests.link.pki import server_security
-from tests.link.rig import agent, agent_file, node, plant
+from tests.link.quirks import Space, code, intercept, ours
+from tests.link.rig import agent, agent_file, event, node, plant
+from tests.projects import HANDSHAKE, PUBLISH, SCREENS, write_files
 from trimtab.cli.app import run
 from trimtab.link.client import Link
+from trimtab.project import load_plant
 from trimtab_sim.server import PlantServer
 
 SERVER = """
@@ -101,3 +104,79 @@ async def test_a_certificate_is_never_replaced(trimtab, tmp_path):
         "certificate", "--name", "../x", "--uri", "no uri", "--host", "a b"
     )
     assert status == 2 and len(err.splitlines()) == 3
+
+
+async def test_browse_from_a_folder_with_a_time_out_and_progress(trimtab, monkeypatch):
+    async def stuck_or_failing(proceed, request, _):
+        nodes = [item.NodeId for item in request.NodesToBrowse if not item.BrowseDirection]
+        await asyncio.sleep(2 * (ours("Area.Cell.Stuck") in nodes))
+        results = await proceed()
+        if nodes == [ours("Area.Cell.Dead")]:
+            results[0].StatusCode = code("BadDeviceFailure")
+        return results
+
+    monkeypatch.setattr("trimtab.cli.commands.browse._PROGRESS_SECONDS", 0)
+    async with PlantServer(plant()) as server:
+        space = Space(server)
+        space.folder("Area")
+        space.folder("Area.Cell", "Cell", "Area")
+        space.variable("x", "x", "Area.Cell")
+        for folder in ("/Objects/Area", "Area/Cell", node("Area")):
+            _, out, err = await trimtab("browse", server.endpoint, "--from", folder, "--json")
+            assert [tag["path"] for tag in json.loads(out)["tags"]] == ["/Objects/Area/Cell/x"]
+            assert json.loads(out)["complete"] and "1 tags seen" in err
+        for flag, wrong in (("--from", "/Aria"), ("--from", node("y")), ("--timeout", "soon")):
+            status, _, err = await trimtab("browse", server.endpoint, flag, wrong)
+            assert status == 2 and err.startswith(flag)
+        intercept(monkeypatch, "browse", stuck_or_failing)
+        space.folder("Area.Cell.Dead", "Dead", "Area.Cell")
+        _, out, err = await trimtab("browse", server.endpoint, "--json")
+        assert (
+            not json.loads(out)["complete"] and "/Objects/Area/Cell/Dead: BadDeviceFailure" in err
+        )
+        space.folder("Area.Cell.Stuck", "Stuck", "Area.Cell")
+        _, out, err = await trimtab("browse", server.endpoint, "--timeout", "0.5s", "--json")
+        assert json.loads(out)["stopped"] == "timeout" and "raise --timeout" in err
+
+
+async def test_check_writes_only_when_asked_and_only_what_is_there(trimtab, tmp_path):
+    tags = {
+        "a": {"type": "Int16", "scale": 0.01},
+        "b_now": {"follows": "b"},
+        **SCREENS["server"]["tags"],
+    }
+    setpoints = {"a": {"scale": 0.01}, "b": {"readback": node("b_now")}}
+    changes = {"setpoints": setpoints, "handshake": HANDSHAKE, "publish": PUBLISH}
+    path, plant_path = write_files(tmp_path, changes, {"server": {"tags": tags}})
+    async with PlantServer(load_plant(plant_path)) as server:
+        plc, check = server.plc, ("check", path, "--connect", "--endpoint", server.endpoint)
+        assert (await trimtab("check", path, "--try-writes"))[0] == 2
+        assert (await trimtab(*check))[0] == 0 and not plc.writes
+        status, out, _ = await trimtab(*check, "--try-writes")
+        assert status == 0 and out.count("took a write of its present value") == 8
+        assert [write[1:] for write in plc.writes] == [("a", 1), ("b", 0.5)]
+        plc.inject(event("fault: write_refused, tags: agent_heartbeat"))
+        plc.inject(event("fault: manual, tags: b"))
+        plc.inject(event("operator: {a: 7, b: 2}"))
+        status, out, err = await trimtab(*check, "--try-writes")
+        assert status == 2 and "agent_heartbeat: the server refused a write" in err
+        assert "not within its limits" in out and "in force is 0.5" in out and len(plc.writes) == 2
+
+
+async def test_the_debug_log_has_the_exchange_and_no_secret(trimtab, tmp_path, monkeypatch):
+    monkeypatch.setenv("PLC_PASSWORD", "hunter-two")
+    server_block = {
+        "users": {"alice": {"password_env": "PLC_PASSWORD"}},
+        "tags": {"note": {"text": "recipe-x"}},
+    }
+    login = {"username": "alice", "password_env": "PLC_PASSWORD", "allow_cleartext_password": True}
+    async with PlantServer(plant(json.dumps({"server": server_block}))) as server:
+        path = agent_file(tmp_path, server.endpoint, {"login": login})
+        assert "recipe-x" in (await trimtab("browse", path, "--debug-log", "ua.log"))[1]
+        monkeypatch.setenv("PLC_PASSWORD", "hunter-three")
+        assert (await trimtab("check", path, "--connect", "--debug-log", "ua.log"))[0] == 2
+        assert (await trimtab("browse", path, "--debug-log", "no/ua.log"))[0] == 2
+    text = (tmp_path / "ua.log").read_text()
+    assert "'ns=2;s=level' Value: Good Double 20.0" in text
+    assert re.search(r"ActivateSessionRequest.*: BadUserAccessDenied", text)
+    assert not re.search("hunter|alice|recipe", text)

@@ -33,7 +33,7 @@ TOO_LARGE = (
 
 # Generous sizes of one value and of one reference in an answer, in bytes.
 _VALUE, _REFERENCE = 32, 160
-_FEWEST_REFERENCES = 4
+_FEWEST_REFERENCES, _REFERENCES_A_TAG, _FULL_FOLDERS = 4, 2, 10
 
 
 def _first_sizes() -> dict[Service, int]:
@@ -50,6 +50,7 @@ class Limits:
     """Of one node, in one answer."""
     most_written: int = 0
     """The most values that one request has been seen to carry."""
+    _answer_size: int = 2**31
 
     def restrict(self, service: Service, count: object) -> None:
         if isinstance(count, int) and 0 < count < self.items[service]:
@@ -59,9 +60,14 @@ class Limits:
     def fit_answers(self, size: int, references: int) -> None:
         """A server that limits requests to ``size`` bytes usually limits its answers alike."""
         self.restrict("read", size // _VALUE)
-        self.references = min(
-            self.references, references, max(size // _REFERENCE, _FEWEST_REFERENCES)
-        )
+        self.restrict("browse", size // (_REFERENCES_A_TAG * _REFERENCE))
+        self._answer_size = size
+        self.references = min(self.references, references, self.page(1))
+
+    def page(self, nodes: int) -> int:
+        """How many references to ask of each of so many nodes. Only a few will be full folders."""
+        share = self._answer_size // _REFERENCE // min(nodes, _FULL_FOLDERS)
+        return min(self.references, max(share, _FEWEST_REFERENCES))
 
     def shrink(self, service: Service, count: int, status: str, hung_up: bool) -> bool:
         """After a request of ``count`` items was too large. False if none can be smaller."""

@@ -230,7 +230,7 @@ class Session:
         return found
 
     async def _pages(self, batch: list[ua.BrowseDescription]) -> list[ua.BrowseResult]:
-        page = self.limits.references
+        page = self.limits.page(len(batch))
 
         def send(services: Any, nodes: list[Any]) -> Any:
             return services.browse(ua.BrowseParameters(ua.ViewDescription(), page, nodes))

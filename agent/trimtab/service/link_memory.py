@@ -3,7 +3,7 @@
 from trimtab.link.client import Link
 from trimtab.loop.events import Output
 from trimtab.records import TagIdentity
-from trimtab.settings.addresses import format_path
+from trimtab.settings.addresses import NodeName, format_path, parse_address
 
 _NAMED = 10
 
@@ -46,7 +46,8 @@ def _commissioned(tags: dict[str, TagIdentity]) -> str:
     opaque = [
         f"{place} is {format_path(tag.path) if tag.path else tag.name}"
         for place, tag in tags.items()
-        if tag.name not in tag.address
+        if isinstance(address := parse_address(tag.address), NodeName)
+        and tag.name not in str(address.identifier)
     ]
     named = f": {', '.join(opaque[:_NAMED])}{', ...' * (len(opaque) > _NAMED)}" * bool(opaque)
     return f"Commissioned {len(tags)} tag{'s' * (len(tags) > 1)} as found on the server{named}."
