@@ -4,7 +4,7 @@ import copy
 import hashlib
 import random
 import time
-from contextlib import suppress
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -208,7 +208,7 @@ async def test_chains_revocation_and_key_lengths(tmp_path):
             chain = b"".join(certificates.der(each.certificate) for each in shown)
             server._core.endpoints[0].ServerCertificate = chain
             opcua = secure(tmp_path, trust_folder=str(folder), **keys)
-            with pytest.raises(InputError, match=cause) if cause else suppress():
+            with pytest.raises(InputError, match=cause) if cause else nullcontext():
                 await sample(tmp_path, server.endpoint, **opcua)
 
 

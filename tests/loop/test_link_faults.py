@@ -95,6 +95,14 @@ def test_a_coarse_read_back_confirms_good_writes_and_still_shows_an_operator(tmp
     assert rig.said("Someone else changed a")
 
 
+def test_a_heartbeat_that_the_plc_clears_is_one_warning_and_stops_nothing(tmp_path):
+    rig = Rig(tmp_path, PROBING)
+    rig.inject(fault="write_reverted", tags="agent_heartbeat")
+    rig.run_until(200)
+    assert [notice.level for notice in rig.said("always reads 0")] == ["warning"]
+    assert rig.writes() and rig.status.ready
+
+
 def test_writes_that_keep_getting_lost_raise_an_alarm(tmp_path, monkeypatch):
     rig = Rig(tmp_path, {"method": {"name": "modifier_adaptation"}})
     with monkeypatch.context() as patch:

@@ -173,7 +173,7 @@ async def test_the_journal_remembers_the_tags_until_a_person_accepts_others(tmp_
             for alarm, status in (("tags:changed-0", 409), (key, 200)):
                 reply = await run.page.post("command", json={"action": "accept", "alarm": alarm})
                 assert reply.status_code == status
-            await until(lambda: run.said("The changed tags are settled"))
+            await until(lambda: run.said("That change of tags no longer stands"))
         async with running(tmp_path, server) as run:
             await until(lambda: plc.setpoint("vent") != 1)
             assert not run.said("commissioned")

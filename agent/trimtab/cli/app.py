@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from trimtab.cli.output import errors
+from trimtab.cli.output import errors, printable
 from trimtab.errors import InputError, TrimtabError
 
 # In the order that a new user meets them.
@@ -55,7 +55,7 @@ def run(arguments: list[str]) -> int:
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
     except (TrimtabError, OSError) as error:
-        errors.print(str(error), soft_wrap=True)
+        errors.print("\n".join(map(printable, str(error).splitlines())), soft_wrap=True)
         return 2 if isinstance(error, InputError) else 1
     return 0
 

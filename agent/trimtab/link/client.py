@@ -135,7 +135,7 @@ class Link:
     ) -> dict[str, WriteStatus]:
         """Sends engineering values once. A failure is in the result, and is never raised.
 
-        The server is first asked whether the tags are still the same: for a setpoint, all those
+        The server is first asked whether the tags are still the same: for a setpoint, also those
         that it was decided on. ``just_read`` saves a request directly after a sample. Nothing is
         sent after the ``deadline``, on the monotonic clock.
         """
@@ -146,8 +146,8 @@ class Link:
         try:
             if causes := [withheld[places[name]] for name in values if places[name] in withheld]:
                 raise LinkDown(causes[0])
-            only = [places[HEARTBEAT]] if set(values) == {HEARTBEAT} else None
-            await connection.watch.confirm(only, names=not just_read)
+            paths, moves = [places[name] for name in values], set(values) != {HEARTBEAT}
+            await connection.watch.confirm(paths, thorough=moves, just_read=just_read)
             if time.monotonic() > deadline:
                 raise LinkDown("the readings had grown old")
         except LinkDown as error:

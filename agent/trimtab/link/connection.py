@@ -8,6 +8,7 @@ server's clock, and drops the connection if that clock is behind.
 import asyncio
 import secrets
 import time
+import traceback
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -168,13 +169,19 @@ class Connection:
                     break
             else:
                 log_endpoints(offered)
-                return offered
+                if offered:
+                    return offered
+                failures.append(LinkDown(f"{self._opcua.endpoint} lists no endpoints"))
         raise failures[0]
 
-    async def ask(self, step: str, send: Callable[[Any], Awaitable[Answer]]) -> Answer:
+    async def ask(
+        self, step: str, send: Callable[[Any], Awaitable[Answer]], patience: float | None = None
+    ) -> Answer:
         """``send`` is given asyncua's services, when no other request is under way."""
         async with self._turn:
             self._last_request = time.monotonic()
+            if socket := self._client.uaclient.protocol:
+                socket.timeout = patience or self._opcua.timeout
             with self._failures(step):
                 return await send(self._client.uaclient)
 
@@ -276,8 +283,9 @@ class Connection:
             raise
         except Exception as error:  # a garbled answer can raise anything in the decoder
             failure = explained(error, self._opcua.endpoint, step, self._opcua.timeout)
-            expected = isinstance(error, OSError | ua.UaStatusCodeError | Unusable)
-            log.debug("%r", str(failure), exc_info=not expected)
+            log.debug("%r", str(failure))
+            if not isinstance(error, OSError | ua.UaStatusCodeError | Unusable):
+                log.debug("%s", "".join(traceback.format_tb(error.__traceback__)))
             raise failure from error
         finally:
             # Python 3.11's wait_for, in asyncua, loses a cancellation that comes with the answer.

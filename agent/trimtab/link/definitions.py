@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 from asyncua import ua
 
+from trimtab.link.catalogue import properties
 from trimtab.link.nodes import Variable, built_in_type, linked
 from trimtab.link.session import Session, attribute
 from trimtab.link.status import value_of
@@ -18,6 +19,7 @@ Fact = tuple[ua.ReadValueId, Any]
 """Something that can be read, and what it was."""
 
 _DEEPEST = 16
+_SMALL_DICTIONARY = 8000
 _STRUCTURE = ua.NodeId(ua.ObjectIds.Structure)
 _UNIONS = (ua.StructureType.Union, ua.StructureType.UnionWithSubtypedValues)
 _SUBTYPED = (ua.StructureType.StructureWithSubtypedValues, ua.StructureType.UnionWithSubtypedValues)
@@ -85,8 +87,14 @@ class Definitions:
                     name, text = map(value_of, await session.read(items))
                     if isinstance(text, bytes) and b"TypeDictionary" in text:
                         name = name.decode(errors="replace") if isinstance(name, bytes) else name
-                        return parse_dictionary(text, str(name)), [(items[1], text)]
+                        return parse_dictionary(text, str(name)), await self._version(holder, text)
         raise ValueError(_UNDEFINED)
+
+    async def _version(self, dictionary: ua.NodeId, text: bytes) -> list[Fact]:
+        """A large dictionary cannot be read with every sample."""
+        found = await properties(self._session, [dictionary], ("DataTypeVersion", "NodeVersion"))
+        facts = [(attribute(version.node), version.value) for version in found[dictionary].values()]
+        return facts + [(attribute(dictionary), text)] * (len(text) <= _SMALL_DICTIONARY)
 
 
 def parse_dictionary(text: bytes, name: str) -> Layout | str:

@@ -53,6 +53,12 @@ def offers(endpoints: Sequence[ua.EndpointDescription], kind: ua.UserTokenType) 
     return [offer for _, offer in sorted(found, key=lambda entry: entry[0], reverse=True)]
 
 
+def nearest(found: list[Offer], configured: str) -> list[Offer]:
+    """Those at the configured path, if any are: another path may be another server's."""
+    sessions = [x for x in found if not path_of(x[0].EndpointUrl).endswith("/discovery")] or found
+    return [x for x in sessions if path_of(x[0].EndpointUrl) == path_of(configured)] or sessions
+
+
 def _strength(endpoint: ua.EndpointDescription, kind: ua.UserTokenType, name: str) -> float | None:
     if kind == ua.UserTokenType.Anonymous:
         return 0

@@ -1,5 +1,7 @@
 """The ways in which the link fails, and their words."""
 
+import re
+
 from asyncua import ua
 
 from trimtab.errors import TrimtabError
@@ -47,7 +49,9 @@ def explained(error: Exception, endpoint: str, step: str, timeout: float) -> Lin
         return Unreachable(f"{endpoint} cannot be reached: {error.strerror or error}")
     if isinstance(error, Unusable):
         return LinkDown(f"{endpoint} {error}")
-    detail = "".join(c if c.isprintable() else " " for c in str(error)[:200])
+    # The decoder quotes the bytes that it stumbled on, and those may hold a session's token.
+    words = re.split(r"""\bb['"]|bytearray\(""", str(error))[0]
+    detail = "".join(c if c.isprintable() else " " for c in words[:200]).strip()
     return LinkDown(
         f"{endpoint} gave an answer that does not follow OPC UA when asked to {step}"
         + f" ({detail})" * bool(detail)

@@ -61,10 +61,9 @@ def identify(
 
 def pinned_address(tag: Tag, known: TagIdentity | None, namespaces: list[str]) -> str:
     """An ``ns=`` index means the namespace that it meant at commissioning, wherever that is now."""
-    if known and known.node and isinstance(parse_address(tag.node), NodeName):
-        uri = _node(known).namespace
-        if isinstance(uri, str) and namespace_index(uri, namespaces) is not None:
-            return known.node
+    by_id = isinstance(parse_address(tag.node), NodeName)
+    if known and by_id and namespace_index(_namespace(known), namespaces) is not None:
+        return known.node
     return tag.node
 
 
@@ -73,7 +72,7 @@ def difference(then: TagIdentity, now: TagIdentity) -> str | None:
     by_path = isinstance(parse_address(then.address), BrowsePath)
     if (then.path and then.path != now.path) or (then.name and then.name != now.name):
         return f"was {_whereabouts(then)}, and is now {_whereabouts(now)}"
-    if _node(then).namespace != _node(now).namespace or not (by_path or then.node == now.node):
+    if _namespace(then) != _namespace(now) or not (by_path or then.node == now.node):
         return f'was "{then.node}", and is now "{now.node}"'
     details = {
         "display name": (then.label, now.label),
@@ -99,10 +98,9 @@ def acceptance_code(changed: Mapping[KeyPath, TagIdentity]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:8]
 
 
-def _node(identity: TagIdentity) -> NodeName:
-    address = parse_address(identity.node)
-    assert isinstance(address, NodeName)
-    return address
+def _namespace(identity: TagIdentity) -> str:
+    """Its URI, unless it is one of the two that the standard fixes."""
+    return identity.node[4:].partition(";")[0] if identity.node.startswith("nsu=") else "-"
 
 
 def _whereabouts(identity: TagIdentity) -> str:

@@ -28,7 +28,7 @@ from trimtab.settings.document import Source
 from trimtab.settings.fields import Range
 from trimtab.settings.publish import RECOMMENDED
 from trimtab.settings.tags import Flag, Measurement, Setpoint, WrittenTag
-from trimtab.signals import Readings
+from trimtab.signals import Readings, readback_of
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -71,7 +71,11 @@ async def inspect_server(
                 scale = scale_of(seen.found[point.path].properties)
                 errors += _range_conflicts(point, bounds[name], scale)
             errors += await _publishing(session, settings, source, outlets, bounds)
-            watch = Watch(session, seen.found, ())
+            watch = Watch(
+                session,
+                seen.found,
+                [p for p, t in settings.all_tags.items() if isinstance(t, WrittenTag)],
+            )
             sampler = Sampler(
                 session, [binding.points.get(c.path) for c in settings.channels], watch
             )
@@ -217,6 +221,13 @@ def _habits(settings: AgentFile, binding: Binding) -> Iterator[Problem]:
     for point in binding.targets.values():
         if not point.variable.writable and point.path not in binding.errors:
             yield point.path, "it is read-only for this user, so closed_loop mode would not start"
+        shown, tag = binding.encodings.get(readback_of(str(point.path[-1]))), point.tag
+        if (
+            shown
+            and isinstance(tag, Setpoint)
+            and (step := shown.step(0)) > (tag.max_move or math.inf)
+        ):
+            yield point.path, f"its read-back has steps of {step:g}, so one move may not show in it"
         shared = (point.variable.length or 0) > written[point.variable.node]
         if shared and settings.opcua.array_writes == "whole":
             yield point.path, _WHOLE_ARRAY

@@ -50,6 +50,8 @@ class Limits:
     """Of one node, in one answer."""
     most_written: int = 0
     """The most values that one request has been seen to carry."""
+    follows_paths: bool = True
+    """False once TranslateBrowsePathsToNodeIds has failed."""
     _answer_size: int = 2**31
 
     def restrict(self, service: Service, count: object) -> None:

@@ -20,6 +20,7 @@ from trimtab.settings.document import Source
 from trimtab.settings.opcua import Opcua
 
 _DESCRIBED_AT_ONCE = 250
+_FOLDER_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ async def browse(
     """What was found before a time-out or a lost connection is kept."""
     listing = Listing()
     async with Session(opcua, source) as session:
+        session.browse_timeout = max(opcua.timeout, _FOLDER_SECONDS)
         listing.notes += filter(None, [session.unfit])
         try:
             async with asyncio.timeout(search.timeout):

@@ -24,6 +24,8 @@ _BUSY = (
     "BadServerNotConnected",
     "BadShutdown",
     "BadOutOfService",
+    "BadInvalidState",
+    "BadResourceUnavailable",
     "BadSessionIdInvalid",
 )
 REFUSALS = ("BadUserAccessDenied", "BadIdentityToken", "BadUserSignatureInvalid")

@@ -77,7 +77,8 @@ def tag_type_of(type_name: str) -> TagType | None:
 def address_of(node: ua.NodeId, namespaces: Sequence[str]) -> str:
     if 0 < node.NamespaceIndex < len(namespaces):
         return format_address(namespaces[node.NamespaceIndex], node.Identifier)
-    return str(node.to_string())
+    plain = format_address("", node.Identifier).partition(";")[2]
+    return f"ns={node.NamespaceIndex};{plain}" if node.NamespaceIndex else plain
 
 
 def links(node: ua.NodeId, kind: int = HIERARCHY, *, up: bool = False) -> ua.BrowseDescription:
@@ -149,6 +150,7 @@ async def describe(
         rank = max(rank or 0, 0) if variant.Value is None else _rank(variant.Value)
         name = "Structure" if name == "ExtensionObject" else name
         rights = bool(access & _READ), bool(access & _WRITE)
+        names = [x if isinstance(x, ua.QualifiedName | ua.LocalizedText) else None for x in names]
         found.append(Variable(node, name, rank, *rights, reading, data_type, *names))
     return found
 

@@ -64,7 +64,7 @@ class OutletLink:
     async def write(self, values: Published) -> dict[KeyPath, WriteStatus]:
         session, outlets = self._session, self._outlets
         # After a download, the same node ids may be anything, a setpoint included.
-        await self._watch.confirm()
+        await self._watch.confirm(values)
         statuses = {p: WriteStatus("refused", e) for p, e in self._refused.items() if p in values}
         numbers = {path: float(values[path]) for path in outlets.numbers if path in values}
         if BENEFIT in numbers:  # it has no bounds, so it saturates as an instrument does

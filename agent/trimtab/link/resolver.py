@@ -20,24 +20,25 @@ _DEEPEST = 32
 
 
 class Resolver:
-    """Belongs to one look at the server. ``numbering`` says which URI each ``ns=`` index means.
+    """Belongs to one look at the server. ``numbering`` says which URI each ``ns=`` index means."""
 
-    ``hints`` are the names of folders that are likely to hold the tags.
-    """
-
-    def __init__(
-        self, session: Session, numbering: Sequence[str] = (), hints: Collection[str] = ()
-    ) -> None:
-        self._session, self._numbering, self._hints = session, numbering, hints
+    def __init__(self, session: Session, numbering: Sequence[str] = ()) -> None:
+        self._session, self._numbering = session, numbering
         self._children: dict[ua.NodeId, References] = {}
         self._walked: dict[ua.NodeId, Entry] = {}
         self._searched = 0.0
 
-    async def resolve(self, addresses: Iterable[str]) -> dict[str, Variable | Missing]:
+    async def resolve(
+        self, addresses: Iterable[str], routes: Mapping[str, Sequence[str]]
+    ) -> dict[str, Variable | Missing]:
+        """``routes`` are the paths at which some of them were found before."""
         found = await self._describe(addresses)
         absent = [a for a, v in found.items() if self._may_appear(a, v)]
         if absent:  # a gateway may know a tag, or its namespace, only once it has been browsed
-            await self._search(absent)
+            for address in routes.keys() & absent:
+                await self.everything_at(routes[address])
+            if unplaced := [address for address in absent if address not in routes]:
+                await self._search(unplaced)
             await self._session.refresh_standing()
             found |= await self._describe(absent)
         unknown = [(a, v) for a, v in found.items() if isinstance(v, Missing) and v.node]
@@ -131,7 +132,7 @@ class Resolver:
         wanted = {await self.locate(address) for address in addresses}
 
         def promising(name: str) -> bool:
-            return name in self._hints or (len(name) > 1 and name in text)
+            return len(name) > 1 and name in text
 
         async with aclosing(walk(self._session, promising=promising)) as stretches:
             async for stretch in stretches:

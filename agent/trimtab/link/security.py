@@ -18,6 +18,7 @@ from trimtab.link.endpoints import (
     TOKEN_NAMES,
     Offer,
     binary_endpoints,
+    nearest,
     offers,
     policy_name,
     security_of,
@@ -72,7 +73,7 @@ class Credentials:
                 "security", f'the server does not offer "{wanted}" (it offers {choices})'
             )
         if found := offers(fitting, kind):
-            return found
+            return nearest(found, self._opcua.endpoint)
         tokens = [token for endpoint in fitting for token in endpoint.UserIdentityTokens or ()]
         if names := [policy_name(t.SecurityPolicyUri) for t in tokens if t.TokenType == kind]:
             cause = (

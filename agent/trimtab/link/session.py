@@ -81,6 +81,8 @@ class Session:
         self.namespaces: list[str] = []
         self.pinned = False
         """Set once node ids are kept: in another session they may mean other tags."""
+        self.browse_timeout: float | None = None
+        """In place of ``opcua.timeout``: some servers send a huge folder in one slow answer."""
         self.state: int = ua.ServerState.Running
         self.service_level, self._reopened = 255, 0
 
@@ -148,6 +150,7 @@ class Session:
     def _take_standing(self, results: Sequence[ua.DataValue]) -> None:
         names, state, level = map(value_of, results[: len(STANDING)])
         if isinstance(names, list) and names:
+            names = [str(name or "") for name in names]
             if names[: len(self.namespaces)] != self.namespaces:
                 raise LinkDown(f"{self.endpoint} has renumbered its namespaces")
             self.namespaces = names
@@ -260,11 +263,13 @@ class Session:
     async def _ask(
         self, step: str, send: Callable[[Any, list[Any]], Awaitable[Any]], batch: list[Any]
     ) -> list[Any]:
-        answers = await self._connection.ask(step, lambda services: send(services, batch)) or []
+        timeout = self.browse_timeout if step == "browse" else None
+        answers = await self._connection.ask(step, lambda s: send(s, batch), timeout) or []
         log_items(batch, answers)
         if len(answers) != len(batch):
             counts = f"{len(answers)} answers when asked to {step} {len(batch)} items"
-            raise LinkDown(f"{self.endpoint} gave {counts}", TOO_MANY * (len(answers) < len(batch)))
+            status = "BadResponseTooLarge" if 0 < len(answers) < len(batch) else ""
+            raise LinkDown(f"{self.endpoint} gave {counts}", status)
         return answers
 
     async def _in_batches(

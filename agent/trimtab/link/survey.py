@@ -70,9 +70,10 @@ async def survey(
         if (identity := earlier.get(place_of(path)))
         and (identity.address, identity.member) == (tag.node, tag.member)
     }
-    resolver = Resolver(session, numbering, {s for x in known.values() for s in x.path[:-1]})
+    resolver = Resolver(session, numbering)
     addresses = {p: pinned_address(t, known.get(p), session.namespaces) for p, t in tags.items()}
-    resolved, variables = await resolver.resolve(addresses.values()), {}
+    routes = {addresses[path]: identity.path for path, identity in known.items() if identity.path}
+    resolved, variables = await resolver.resolve(addresses.values(), routes), {}
     for path, address in addresses.items():
         if isinstance(variable := resolved[address], Missing):
             moved = await _where_now(session, resolver, known.get(path))
@@ -166,9 +167,8 @@ async def _displaced(
     session: Session, resolver: Resolver, then: TagIdentity, now: TagIdentity
 ) -> str | None:
     """A path that leads to a new string id, while the old one lives on, leads to another tag."""
-    old = parse_address(then.node)
     by_path = isinstance(parse_address(then.address), BrowsePath)
-    named = isinstance(old, NodeName) and isinstance(old.identifier, str) and not then.label
+    named = ";s=" in then.node and then.name in then.node.partition(";s=")[2]
     if by_path and named and then.node != now.node:
         node = await resolver.locate(then.node)
         if isinstance(node, ua.NodeId) and isinstance(

@@ -22,8 +22,8 @@ from trimtab.link.survey import Found
 from trimtab.settings.addresses import BrowsePath, parse_address
 from trimtab.settings.yaml_tree import KeyPath
 
-# Besides those that are written, so many tags are checked at a time.
-_TURN = 20
+# So many written tags are checked with every sample, and as many of the others in turn.
+_TURN = 30
 
 Check = tuple[KeyPath, ua.ReadValueId, Any]
 
@@ -48,21 +48,18 @@ class Watch:
         self._session, self._found = session, found
         self._marks = {path: _marks(tag) for path, tag in found.items()}
         self._change: str | None = None
-        always = [path for path in found if path in written]
-        turns = list(_turns([path for path in found if path not in written])) or [[]]
-        self._checks = itertools.cycle([self._checks_of([*always, *turn]) for turn in turns])
-        self._places = itertools.cycle([[*always, *turn] for turn in turns])
+        self._written = set(written)
+        always = self._always = [path for path in written if path in found][-_TURN:]
+        rest = [path for path in found if path not in always]
+        turns = [[*always, *turn] for turn in _turns(rest)] or [always]
+        self._checks = itertools.cycle([self._checks_of(turn) for turn in turns])
+        self._audited, self._confirmed = itertools.cycle(turns), itertools.cycle(turns)
 
     async def start(self) -> None:
         """Finds out how this server can confirm each tag's place in its folders."""
         entries = {path: x.entry for path, x in self._found.items() if x.entry}
         routes = {path: _route(entry) for path, entry in entries.items()}
-        try:
-            results = await self._session.translate(list(routes.values()))
-        except LinkDown as error:
-            if not error.status:
-                raise
-            results = []
+        results = await self._translated(list(routes.values()))
         for (path, route), result in zip(routes.items(), results, strict=False):
             if self._leads_to(result, entries[path].node):
                 self._marks[path].route = route
@@ -75,6 +72,20 @@ class Watch:
             elif not self._marks[path].named:
                 self._marks[path].link = links(folder), entry.node
 
+    async def _translated(self, routes: list[ua.BrowsePath]) -> list[ua.BrowsePathResult]:
+        """Nothing, from a server that lacks the service. It may say so by hanging up."""
+        session = self._session
+        if session.limits.follows_paths:
+            try:
+                first = await session.translate(routes[:1], routine=True)
+            except LinkDown as error:
+                session.limits.follows_paths = False
+                if not error.status:
+                    raise
+            else:
+                return first + await session.translate(routes[1:])
+        return []
+
     def next_checks(self) -> list[Check]:
         """What to read along with the next sample. Its answers go to `judge`."""
         return next(self._checks)
@@ -85,8 +96,10 @@ class Watch:
         for (path, _, expected), result in zip(checks, results, strict=True):
             value = value_of(result)
             if value is None and (status := code_name(result.StatusCode)) not in NODE_GONE:
-                doubt = status if isinstance(expected, ua.QualifiedName) else doubt
-            elif value != expected:
+                # A dead device may take a tag's name with it. That matters only if it is written.
+                vital = path in self._written and isinstance(expected, ua.QualifiedName)
+                doubt = status if vital else doubt
+            elif value != expected and repr(value) != repr(expected):  # NaN equals nothing
                 self.changed(path, "is gone" if value is None else "is no longer what it was")
         self.check()
         return doubt
@@ -102,23 +115,29 @@ class Watch:
         if self._change:
             raise self._failure()
 
-    async def confirm(self, paths: Collection[KeyPath] | None = None, names: bool = True) -> None:
-        """Just before a write, for these tags or for all. Without ``names``, a sample has just
-        confirmed those."""
+    async def confirm(
+        self, paths: Collection[KeyPath], *, thorough: bool = False, just_read: bool = False
+    ) -> None:
+        """Just before a write to these tags. ``just_read`` leaves out what every sample checks.
+
+        A ``thorough`` check takes in other tags, which is all of them unless there are many.
+        """
         self.check()
-        chosen = [path for path in self._marks if paths is None or path in paths]
-        if names:
-            checks = self._checks_of(chosen)
+        chosen = [path for path in paths if path in self._marks]
+        unread = [path for path in chosen if not (just_read and path in self._always)]
+        if thorough:
+            chosen = list(dict.fromkeys([*chosen, *next(self._confirmed)]))
+        if unread or not just_read:
+            checks = self._checks_of(unread if just_read else chosen)
             results = await self._session.read([*STANDING, *(item for _, item, _ in checks)])
             self._session.check_standing(results)
             if doubt := self.judge(checks, results[len(STANDING) :]):
                 raise LinkDown(f"the server does not confirm which tags these are ({doubt})")
-        everything = paths is None
-        await self._confirm_places([p for p in chosen if everything or not self._marks[p].named])
+        await self._confirm_places([p for p in chosen if thorough or not self._marks[p].named])
 
     async def audit(self) -> None:
         """Confirms the places of the next few tags. Two loops may each have a tag named SP."""
-        await self._confirm_places(next(self._places))
+        await self._confirm_places(next(self._audited))
 
     async def _confirm_places(self, paths: Sequence[KeyPath]) -> None:
         session, marks = self._session, self._marks
@@ -136,7 +155,8 @@ class Watch:
     def _misplaced(self, path: KeyPath, status: str) -> None:
         if status == "Good" or status in NODE_GONE:
             self.changed(path, "is no longer in its place")
-        raise LinkDown(f"the server does not confirm where {place_of(path)} is ({status})")
+        if path in self._written:
+            raise LinkDown(f"the server does not confirm where {place_of(path)} is ({status})")
 
     def _leads_to(self, result: ua.BrowsePathResult, node: ua.NodeId) -> bool:
         return any(local(t.TargetId, self._session) == node for t in result.Targets or ())

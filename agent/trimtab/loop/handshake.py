@@ -20,6 +20,8 @@ _AFTER_RIVAL = 10.0
 
 # In beats.
 _MISSED, _MOST_IN_TRANSIT = 2, 1000
+_GIVEN_UP = 5
+"""How many times the wait for a write, until a beat is no longer expected to show."""
 
 _DISABLED = "The plant has not enabled the optimizer."
 _ENABLED = "The plant has enabled the optimizer."
@@ -34,6 +36,13 @@ _OTHER_AGENT = Condition(
     "The other agent has stopped.",
     "Stop one of them.",
     "This one writes nothing.",
+)
+_ALWAYS_ZERO = Condition(
+    "The agent's heartbeat always reads 0, although the server takes its writes.",
+    "The agent's heartbeat shows in its tag.",
+    "That is in order only if the PLC clears the tag.",
+    effect="none",
+    level="warning",
 )
 
 
@@ -82,14 +91,20 @@ class AgentHeartbeat:
         self._encoding, self._seen, self._quiet_at = encoding, math.nan, math.inf
         self._answer, self._unanswered = WriteStatus("accepted"), 0
         self._unshown, self._unshown_since = 0, math.inf
-        self.mine = self._stuck = False
+        self.mine = self._stuck = self._shown = False
 
     @property
     def failure(self) -> str | None:
         """Why the beats do not reach the PLC."""
         if self._answer.outcome == "refused" or self._unanswered >= _MISSED:
             return self._answer.detail
-        return "the server takes it, but the tag does not change" if self._stuck else None
+        ignored = self._stuck and self._seen != 0
+        return "the server takes it, but the tag does not change" if ignored else None
+
+    @property
+    def always_zero(self) -> bool:
+        """Either the PLC clears the tag at once, or the beats never reach it."""
+        return self._stuck and self._seen == 0 and not self._shown
 
     def answered(self, status: WriteStatus) -> None:
         self._answer = status
@@ -102,7 +117,7 @@ class AgentHeartbeat:
         self._seen = value
         boolean = self._encoding.raw_max <= 1
         if self.mine and (value in self._mine or value in (0, seen)):
-            self._follow(time, value, moved=value != seen or value == 0)
+            self._follow(time, value, moved=value != seen)
         elif math.isnan(seen) and value in self._mine and not boolean:
             self.mine = True  # nobody wrote it while the connection was down
         elif self.mine or math.isnan(seen):
@@ -114,11 +129,14 @@ class AgentHeartbeat:
 
     def _follow(self, time: float, value: float, moved: bool) -> None:
         if moved:
-            self._unshown, self._unshown_since = 0, math.inf
+            self._unshown, self._unshown_since, self._shown = 0, math.inf, self._shown or value != 0
             for _ in range(self._mine.index(value) - _MISSED if value in self._mine else 0):
                 self._mine.popleft()
         wait = self._opcua.wait_for_write(self._answer.asynchronous) * self._speed
         self._stuck = self._unshown > _MISSED and time > self._unshown_since + wait
+        never = time > self._unshown_since + _GIVEN_UP * wait
+        while never and len(self._mine) > _MISSED + 1:  # or another agent's could pass for these
+            self._mine.popleft()
 
     def beat(self, time: float) -> float | None:
         if not self.mine:
@@ -184,6 +202,12 @@ class Handshake:
             elif failure := self._agent.failure:
                 found["agent_heartbeat"] = _not_written(failure)
         return found
+
+    @property
+    def remark(self) -> Condition | None:
+        """Unlike the conditions from `look`, this leaves the agent in charge."""
+        agent = self._agent
+        return _ALWAYS_ZERO if agent and agent.always_zero and not agent.failure else None
 
     def objection(self, since: float = -math.inf) -> str | None:
         """Why no setpoint may be written, unless the plant's heart has beaten ``since`` then."""

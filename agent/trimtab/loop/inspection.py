@@ -35,6 +35,7 @@ class Inspection:
         conditions.update(out, "data", needed)
         conditions.update(out, "optional", optional)
         conditions.update(out, "handshake", parts.handshake.look(time, panel.values.tolist()))
+        conditions.set(out, "heartbeat", parts.handshake.remark)
         self.in_charge = not (away or conditions.get("handshake"))
         change = Change() if panel.setpoints is None else self._setpoints(out, panel.setpoints)
         parameters = parts.parameters.latest(panel.good)

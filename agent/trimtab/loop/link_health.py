@@ -35,7 +35,7 @@ class LinkHealth:
         if troubles.changed:
             found[changed_tags_alarm(troubles.code).partition(":")[2]] = Condition(
                 f"Not the tag that was commissioned: {_listed(troubles.changed)}.",
-                "The changed tags are settled.",
+                "That change of tags no longer stands.",
                 "Correct the address. If the change is meant, accept it on the page, or start the "
                 f"agent with --accept-tags {troubles.code}.",
                 *self._consequence(troubles.changed),

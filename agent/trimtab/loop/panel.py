@@ -21,6 +21,7 @@ _LABELS = {
 _FLAGS = ("handshake", "in_service", "quality")
 """The roles that are judged by their users."""
 _CHECK = "Check the instrument and its tag."
+_QUALIFIED = "Check whether it is forced or at its limit. To believe it, set accept_status."
 
 
 class Panel:
@@ -108,7 +109,9 @@ class Panel:
             if getattr(channel.tag, "optional", False):
                 optional[label] = self._left_out(k, *words)
             elif channel.role not in _FLAGS:
-                needed[label] = Condition(*words, _CHECK, rest=self._window)
+                needed[label] = Condition(
+                    *words, _QUALIFIED if "status Good" in cause else _CHECK, rest=self._window
+                )
         return needed, optional
 
     def _disowned(self, readings: Readings) -> dict[int, str]:

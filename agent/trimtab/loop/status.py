@@ -49,6 +49,8 @@ def _obstacle(loop: Loop) -> str | None:
     found = conditions.obstacle or next(filter(None, map(conditions.get, _FAILURES)), None)
     if loop.closed_loop and conditions.count("inputs") == len(loop.project.problem.inputs):
         found = found or conditions.get("inputs")
+    if loop.decider.failed:
+        found = found or conditions.get("method")
     return found.what if found else None
 
 

@@ -9,7 +9,9 @@ from urllib.parse import unquote, urlsplit
 
 DEFAULT_PORT = 4840
 
-_ID = re.compile(r"(?:ns=(?P<index>[^;]*);\s*|nsu=(?P<uri>[^;]*);\s*)?(?P<kind>[isgb])=(?P<id>.*)")
+_ID = re.compile(
+    r"(?:ns=(?P<index>[^;]*);\s*|nsu=(?P<uri>[^;]*);\s*)?(?P<kind>[isgb])=(?P<id>(?s:.*))"
+)
 _PATH = re.compile(r"/|(0:)?(Root|Objects)/")
 _STEP = re.compile(r"(?:&.|[^/])+")
 _MEMBER = re.compile(r'(?:"(?P<quoted>[^"]+)"|(?P<name>[^."\[\]]+))(?:\[(?P<index>[0-9]{1,9})\])?')
