@@ -137,6 +137,8 @@ class Commissioning(Stored):
     """The tags as the agent first found them, by their place in its file. Replaces the last."""
 
     tags: dict[str, TagIdentity] = Field(default_factory=dict)
+    server: str = ""
+    """The server's application URI."""
 
 
 class RefusedLogins(Stored):

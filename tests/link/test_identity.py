@@ -125,6 +125,24 @@ async def test_only_the_change_with_that_code_is_accepted(tmp_path):
         await later.close()
 
 
+async def test_a_change_that_cannot_be_used_is_not_accepted(tmp_path):
+    async with loops(tmp_path, address(11)) as (space, link, _):
+        before = link.commissioning
+        space.remove(11)
+        space.variable(11, "Note", "Vent", "a text")
+        await link.connect()
+        link.accept(link.troubles.code)
+        await link.connect()
+        assert link.commissioning == before and "not accepted after all" in link.warnings[0]
+
+
+async def test_another_server_with_the_same_tags_is_a_warning(tmp_path):
+    async with connected(tmp_path) as rig:
+        rig.link.commissioning = rig.link.commissioning.model_copy(update={"server": "urn:line2"})
+        await rig.link.connect()
+        assert 'not "urn:line2"' in rig.link.warnings[0]
+
+
 async def test_a_corrected_address_is_commissioned_anew(tmp_path):
     async with loops(tmp_path, address(11)) as (space, link, (settings, _)):
         swap(space)

@@ -83,10 +83,16 @@ class Link:
         await session.open()
         try:
             session.check_fit()
-            seen, binding, troubles = await self._look(session)
+            seen, binding, troubles = await self._look(session, self.commissioning)
+            warnings = session.warnings
             if troubles.code and troubles.code == self._accepted:
-                self._commission(seen, {})
-                seen, binding, troubles = await self._look(session)
+                after = await self._look(session, _commissioned(session, seen, {}))
+                if causes := [
+                    x for path, x in after[2].unusable.items() if path not in troubles.unusable
+                ]:
+                    warnings.append(f"the changed tags are not accepted after all: {causes[0]}")
+                else:
+                    seen, binding, troubles = after
             # A tag that has been there before may come back: the PLC may still be loading.
             excused = (
                 seen.commissioned.keys()
@@ -105,9 +111,12 @@ class Link:
             raise
         session.pinned, self._accepted = True, ""
         withheld = troubles.changed | troubles.unusable
-        self._commission(seen, withheld)
+        earlier, self.commissioning = self.commissioning, _commissioned(session, seen, withheld)
+        if earlier.server not in ("", self.commissioning.server):
+            now = f'the server now calls itself "{self.commissioning.server}"'
+            warnings.append(f'{now}, not "{earlier.server}"; check that it is the same plant')
         self.numbering = self.numbering or session.namespaces
-        self.troubles, self.warnings = troubles, session.warnings
+        self.troubles, self.warnings = troubles, warnings
         targets = {n: point for n, point in binding.targets.items() if point.path not in withheld}
         self._connection = _Connection(
             session,
@@ -170,19 +179,16 @@ class Link:
             finally:
                 await connection.session.close()
 
-    async def _look(self, session: Session) -> tuple[Survey, Binding, TagTroubles]:
+    async def _look(
+        self, session: Session, known: Commissioning
+    ) -> tuple[Survey, Binding, TagTroubles]:
         settings = self._settings
-        seen = await survey(session, settings.all_tags, self.numbering, self.commissioning)
+        seen = await survey(session, settings.all_tags, self.numbering, known)
         binding = await bind(session, settings, seen)
         errors = binding.errors | (await bind_outlets(session, settings, seen)).errors
         changed = {path: seen.identities[path] for path in seen.changes}
         code = acceptance_code(changed) if changed else ""
         return seen, binding, TagTroubles(seen.changes, code, errors)
-
-    def _commission(self, seen: Survey, withheld: Mapping[KeyPath, str]) -> None:
-        found = {path: x for path, x in seen.identities.items() if path not in withheld}
-        tags = {place_of(path): x for path, x in (seen.commissioned | found).items()}
-        self.commissioning = Commissioning(tags=tags)
 
     async def _audit(self, session: Session, watch: Watch, troubles: TagTroubles) -> None:
         """Goes on checking the tags that are in use, and looks for the return of the others."""
@@ -196,10 +202,17 @@ class Link:
                 if started >= due:
                     wait = min(2 * wait, _RESURVEY_MOST)
                     due = started + wait
-                    now = (await self._look(session))[2]
+                    now = (await self._look(session, self.commissioning))[2]
                     if (now.code, now.unusable.keys()) != (troubles.code, troubles.unusable.keys()):
                         watch.changed(
                             next(iter(troubles.changed | troubles.unusable)), "has changed"
                         )
                 await watch.audit()
             pause = max(_AUDIT_PERIOD, (time.monotonic() - started) / _AUDIT_SHARE)
+
+
+def _commissioned(session: Session, seen: Survey, withheld: Mapping[KeyPath, str]) -> Commissioning:
+    """What is known after this survey. Of a tag that is withheld, that is what was known before."""
+    found = {path: x for path, x in seen.identities.items() if path not in withheld}
+    tags = {place_of(path): x for path, x in (seen.commissioned | found).items()}
+    return Commissioning(tags=tags, server="".join(session.namespaces[1:2]))

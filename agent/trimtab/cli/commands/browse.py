@@ -110,7 +110,7 @@ def _progress() -> Iterator[Callable[["Listing"], None]]:
             due = time.monotonic() + _PROGRESS_SECONDS
             errors.print(line, soft_wrap=True)
 
-    status = errors.status("Connecting")
+    status = errors.status("Browsing")
     with status if errors.is_terminal else nullcontext():
         yield show
 
