@@ -2,6 +2,7 @@
 long ``trimtab browse`` takes on a server of 100,000.
 
 The server is a plain asyncua one, in its own process, so its time counts equally for both reads.
+The case with numeric ids also has units and 50 setpoints, which gives a sample the most to check.
 """
 
 import asyncio
@@ -24,6 +25,7 @@ TAGS = 1000
 ROUNDS = 100
 TARGET = 1.5
 FOLDERS, TAGS_A_FOLDER = 500, 200
+UNIT = ua.EUInformation(DisplayName=ua.LocalizedText("bar"))
 NAMESPACE = "urn:trimtab:benchmark"
 
 
@@ -45,6 +47,9 @@ async def serve(pipe, folders, tags, numeric):
             variable = await folder.add_variable(node, f"t{number}", 0.0)
             value = ua.DataValue(float(number), SourceTimestamp=datetime.now(UTC))
             await server.write_attribute_value(variable.nodeid, value)
+            if numeric:
+                name = ua.QualifiedName("EngineeringUnits")
+                await variable.add_property(ua.NodeId(f"unit{number}", index), name, UNIT)
     async with server:
         pipe.send(f"opc.tcp://127.0.0.1:{server.bserver.port}")
         await asyncio.to_thread(pipe.recv)
@@ -71,7 +76,7 @@ def settings(endpoint, numeric):
     return AgentFile.model_validate(
         {
             "opcua": {"endpoint": endpoint, "security": "none"},
-            "setpoints": {"t0": tags.pop("t0")},
+            "setpoints": {f"t{n}": tags.pop(f"t{n}") for n in range(50 if numeric else 1)},
             "measurements": tags,
             "schedule": {"sample": "1s"},
             "steady_state": {"window": "1min"},
@@ -104,9 +109,7 @@ async def measure_sample(endpoint, numeric):
         )
     started = time.perf_counter()
     await link.write({"t0": 0})
-    print(
-        f"  a write, with its check of every tag: {1000 * (time.perf_counter() - started):.0f} ms"
-    )
+    print(f"  a write, with its checks: {1000 * (time.perf_counter() - started):.0f} ms")
     await link.close()
 
 

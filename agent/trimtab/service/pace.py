@@ -8,7 +8,7 @@ from trimtab.settings.agent import AgentFile
 _SLOW = 0.25
 _STOP_GRACE, _SAFE_STOP_GRACE, _SLOW_STOP_MOST = 2.5, 3.5, 120.0
 _LATE_IN_A_ROW = 3
-_REQUESTS_A_STEP = 3
+_REQUESTS_A_STEP, _READS_TO_CONNECT = 3, 4
 
 
 class Pace:
@@ -22,7 +22,9 @@ class Pace:
         self._asynchronous = False
         self.timely_at = self._read_at = time.monotonic()
         """When the last readings came that were not late."""
-        self._due = self.timely_at + max(self._patience, settings.opcua.timeout)
+        self._due = self.timely_at + max(
+            self._patience, _READS_TO_CONNECT * max(max_age, BEAT_PERIOD)
+        )
 
     @property
     def overdue(self) -> bool:
