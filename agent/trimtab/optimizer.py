@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ class Recommendation:
     gain_uncertainty: float | None
     shadow_prices: dict[str, float]
     alarm: str | None
+    price_uncertainty: dict[str, float] = field(default_factory=dict)
 
 
 class Optimizer:
@@ -102,6 +103,7 @@ class Optimizer:
             proposal.gain_uncertainty,
             proposal.active,
             proposal.alarm,
+            proposal.price_uncertainty,
         )
 
     def ask(self) -> Recommendation:

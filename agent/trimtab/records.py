@@ -62,6 +62,8 @@ class Decision(Stored):
     expected_gain: float | None
     gain_uncertainty: float | None
     shadow_prices: Values
+    price_uncertainty: Values = Field(default_factory=dict)
+    """The standard deviation of each shadow price, where the method knows it."""
     action: Action
     note: str = ""
 

@@ -9,6 +9,14 @@ import numpy as np
 
 from trimtab.arrays import Array
 
+SWITCH = (
+    "on/off choices are not optimized, so the agent never moves it. To give it as a measured "
+    'parameter, move it from "inputs" to "parameters" in the model, and from "setpoints" to '
+    '"parameters" here'
+)
+"""What to tell of a setpoint that is a switch."""
+_MOST_CHOICES = 5
+
 HEARTBEAT = "handshake.agent_heartbeat"
 """The key of the agent's heartbeat among encodings and writes. No setpoint can have this name."""
 
@@ -84,6 +92,10 @@ class Encoding:
             return abs(self.scale)
         spacing = float(np.spacing(np.float32(raw))) if self.kind == "float" else math.ulp(raw)
         return max(spacing * abs(self.scale), math.ulp(value))
+
+    def is_switch(self, lower: float, upper: float) -> bool:
+        """Whether the tag has so few values within the limits that each is a choice of its own."""
+        return self.kind == "integer" and (upper - lower) / abs(self.scale) < _MOST_CHOICES - 0.5
 
     def nearest(self, value: float, lower: float, upper: float) -> float | None:
         """The value nearest to ``value`` that the tag can hold within the limits, if any."""

@@ -138,6 +138,8 @@ def test_the_agent_goes_on_from_a_journal_of_format_1(tmp_path, capsys):
     path = tmp_path / "agent.db"
     with closing(sqlite3.connect(path)) as connection:
         connection.executescript(Path(__file__).with_name("format_1.sql").read_text("utf-8"))
+    assert trimtab(capsys, "report", path, "-o", tmp_path / "before.html")[0] == 0
+    assert sql(path, "PRAGMA user_version") == [(1,)]
     rig = Rig(tmp_path, {"method": {"name": "auto"}})
     with Journal(path) as journal:
         earlier = journal.checkpoint.cycle

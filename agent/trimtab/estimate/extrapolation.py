@@ -58,7 +58,7 @@ def telling(tried: Array) -> Array:
 class Extrapolation:
     """``places`` start with the latest, and ``values`` has the measurements at each.
 
-    ``extent`` is how far off the furthest place tried is. Other arrays are indexed by measurement first.
+    ``extent`` is how far off the furthest place tried is. Other arrays are by measurement first.
     """
 
     def __init__(self, places: Array, values: Array, latest: Latest, extent: float) -> None:

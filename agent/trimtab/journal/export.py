@@ -60,8 +60,9 @@ def _decisions(reader: JournalReader) -> Rows:
         for (role, name), h in signals.items()
         if role == "setpoint"
     }
-    limits = (limit for run in reader.runs().values() for limit in run.limits)
+    limits = [limit for run in reader.runs().values() for limit in run.limits]
     columns |= {f"shadow price of {limit}": ("shadow_prices", limit) for limit in limits}
+    columns |= {f"uncertainty of price of {x}": ("price_uncertainty", x) for x in limits}
     yield [_TIME, *plain, *columns]
     for row in reader.query("SELECT * FROM decisions ORDER BY id"):
         decision = from_row(Decision, row)

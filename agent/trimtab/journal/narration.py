@@ -31,6 +31,11 @@ def alarm_lines(status: Status) -> list[str]:
     return lines or list(status.alarms)
 
 
+def price(decision: Decision, limit: str) -> str:
+    doubt = decision.price_uncertainty.get(limit)
+    return f"{decision.shadow_prices[limit]:.3g}" + (f" +/- {doubt:.2g}" if doubt else "")
+
+
 class Narrator:
     """Gives a line for each record that a person would want to read."""
 
@@ -73,7 +78,7 @@ class Narrator:
             doubt = f" +/- {decision.gain_uncertainty:.2g}" if decision.gain_uncertainty else ""
             parts.append(f"Expected gain {decision.expected_gain:.3g}{doubt}{unit}.")
         if decision.shadow_prices:
-            prices = (f"{n} (price {p:.3g})" for n, p in decision.shadow_prices.items())
+            prices = (f"{name} (price {price(decision, name)})" for name in decision.shadow_prices)
             parts.append(f"Active: {', '.join(prices)}.")
         return " ".join(part for part in parts if part)
 

@@ -39,6 +39,7 @@ MIGRATIONS = (
     CREATE INDEX notices_by_time ON notices (time);
     CREATE TABLE latest (name TEXT PRIMARY KEY, wall REAL NOT NULL, value TEXT NOT NULL);
     """,
+    "ALTER TABLE decisions ADD COLUMN price_uncertainty TEXT NOT NULL DEFAULT '{}';",
 )
 VERSION = len(MIGRATIONS)
 
@@ -91,7 +92,8 @@ def _nulled(value: Any) -> Any:
 
 def from_row(kind: type[Row], row: sqlite3.Row) -> Row:
     fields: dict[str, Any] = {}
-    for name, field in kind.model_fields.items():
+    for name in kind.model_fields.keys() & row.keys():  # an older journal may lack a column
+        field = kind.model_fields[name]
         value = (
             json.loads(row[name]) if get_origin(field.annotation) in (dict, tuple) else row[name]
         )

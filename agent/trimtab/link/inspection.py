@@ -28,7 +28,7 @@ from trimtab.settings.document import Source
 from trimtab.settings.fields import Range
 from trimtab.settings.publish import RECOMMENDED
 from trimtab.settings.tags import Flag, Measurement, Setpoint, WrittenTag
-from trimtab.signals import Readings, readback_of
+from trimtab.signals import SWITCH, Readings, readback_of
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -84,6 +84,7 @@ async def inspect_server(
                 *_slowness(settings, time.monotonic() - started),
                 *await _clock_skew(session),
                 *_present_values(settings, binding, readings, bounds),
+                *_switches(binding, bounds),
                 *_units(binding, seen),
                 *_habits(settings, binding),
                 *_addresses(session, seen),
@@ -201,6 +202,12 @@ def _present_values(
         if isinstance(tag, Measurement) and tag.stale_after and math.isnan(readings.stamps[number]):
             found.append((channel.path, 'the server sends no timestamp for "stale_after" to watch'))
     return found
+
+
+def _switches(binding: Binding, bounds: Bounds) -> Iterator[Problem]:
+    for name, limits in bounds.items():
+        if (point := binding.points.get(("setpoints", name))) and point.encoding.is_switch(*limits):
+            yield point.path, f"its {point.tag_type} tag has only a few values: {SWITCH}"
 
 
 def _units(binding: Binding, seen: Survey) -> Iterator[Problem]:

@@ -1,6 +1,7 @@
 """From wanted setpoints to writes: through the guard, and spread over their ramps."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -15,6 +16,7 @@ from trimtab.loop.mover import Change, Mover
 from trimtab.methods.base import Situation
 from trimtab.project import Project
 from trimtab.records import WriteSource
+from trimtab.signals import SWITCH, Encoding
 from trimtab.supervise.condition import Condition
 from trimtab.supervise.obedience import Obedience
 
@@ -66,6 +68,12 @@ class Actuator:
     @property
     def busy(self) -> bool:
         return bool(self.ramp or self.mover.open)
+
+    def connect(self, out: Output, encodings: Mapping[str, Encoding]) -> None:
+        known = self.guard.switches
+        self.guard.connect(encodings)
+        for k in np.flatnonzero(self.guard.switches & ~known):
+            out.notice("warning", "start", f"{self._names[k]} has only a few values: {SWITCH}.")
 
     def ramp_time(self, k: int) -> float:
         return float(self._ramp_times[k])

@@ -113,6 +113,7 @@ class Learning:
             expected_gain=proposal.expected_gain,
             gain_uncertainty=proposal.gain_uncertainty,
             shadow_prices=proposal.active,
+            price_uncertainty=proposal.price_uncertainty,
             action=action,
             note=note,
         )

@@ -119,7 +119,7 @@ class Loop(Parts):
         if self.stopping:
             self._safe_stop.step(out, now)
         elif now and not (self.conditions.suspension or event.late):
-            self._act(out, now, allowed, event.glance)
+            self._act(out, now.without(self.actuator.guard.switches), allowed, event.glance)
 
     def _act(self, out: Output, now: Reading, allowed: bool, glance: bool) -> None:
         usable = now.without(self.protection.test.reserved)
@@ -169,7 +169,7 @@ class Loop(Parts):
         self.connected = isinstance(event, events.Connected)
         self.mover.setpoints = self.inspection.now = None
         if isinstance(event, events.Connected):
-            self.actuator.guard.encodings = event.encodings
+            self.actuator.connect(out, event.encodings)
             self.handshake.reset(event.time, event.encodings.get(HEARTBEAT))
             self.panel.screen.reset()
             self.decider.interrupt(event.time)

@@ -7,7 +7,7 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.journal.history import History
-from trimtab.journal.narration import Narrator
+from trimtab.journal.narration import Narrator, price
 from trimtab.records import Decision, Notice, Outcome, Run, Signal
 from trimtab.web.blocks import (
     BLUE,
@@ -213,7 +213,7 @@ def _decision_row(run: Run, decision: Decision, following: Decision | None) -> l
         f"{decision.reason} {decision.note}",
         _amount(decision.expected_gain, decision.gain_uncertainty, unit) if acted else "",
         achieved,
-        "\n".join(f"{name}: {number(price, 3)}" for name, price in decision.shadow_prices.items()),
+        "\n".join(f"{name}: {price(decision, name)}" for name in decision.shadow_prices),
     ]
 
 
