@@ -47,7 +47,7 @@ class Latest:
 
 def telling(tried: Array) -> Array:
     """The latest of the places tried and those nearest to it, with repeats left out."""
-    kept, left = [], tried[::-1]
+    kept, left = list[Array](), tried[::-1]
     left = left[np.argsort(np.linalg.norm(left - left[0], axis=1), kind="stable")]
     while len(left) and len(kept) < 2 * tried.shape[1] + 6:
         kept.append(left[0])
