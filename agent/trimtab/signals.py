@@ -9,15 +9,28 @@ import numpy as np
 
 from trimtab.arrays import Array
 
+SWITCH = (
+    "on/off choices are not optimized, so the agent never moves it. To give it as a measured "
+    'parameter, move it from "inputs" to "parameters" in the model, and from "setpoints" to '
+    '"parameters" here'
+)
+"""What to tell of a setpoint that is a switch."""
+_MOST_CHOICES = 5
+
 HEARTBEAT = "handshake.agent_heartbeat"
 """The key of the agent's heartbeat among encodings and writes. No setpoint can have this name."""
+
+
+def readback_of(setpoint: str) -> str:
+    """The key, among encodings, of a setpoint's separate read-back tag."""
+    return f"{setpoint}.readback"
 
 
 @dataclass(frozen=True)
 class Readings:
     """One value per channel of the agent file, in engineering units and in channel order.
 
-    A channel that the server did not report as Good has NaN and its cause in ``faults``.
+    A channel whose status does not vouch for its value has NaN and its cause in ``faults``.
     ``stamps`` holds the server's source timestamps in seconds, NaN where there is none. The
     server's clock is never trusted: a stamp only shows whether a value has been renewed.
     """
@@ -33,10 +46,23 @@ class WriteStatus:
 
     outcome: Literal["accepted", "refused", "unknown"]
     detail: str = ""
+    asynchronous: bool = False
+    """The server has taken the value, and has yet to pass it on."""
 
     @property
     def sent(self) -> bool:
         return not self.detail.startswith("not sent")
+
+
+@dataclass(frozen=True)
+class TagTroubles:
+    """The tags that a connection neither reads nor writes, by their place in the agent file."""
+
+    changed: dict[tuple[str | int, ...], str] = field(default_factory=dict)
+    """How each differs from the tag that was commissioned."""
+    code: str = ""
+    """Names exactly those changes, for a person who accepts them."""
+    unusable: dict[tuple[str | int, ...], str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -66,6 +92,10 @@ class Encoding:
             return abs(self.scale)
         spacing = float(np.spacing(np.float32(raw))) if self.kind == "float" else math.ulp(raw)
         return max(spacing * abs(self.scale), math.ulp(value))
+
+    def is_switch(self, lower: float, upper: float) -> bool:
+        """Whether the tag has so few values within the limits that each is a choice of its own."""
+        return self.kind == "integer" and (upper - lower) / abs(self.scale) < _MOST_CHOICES - 0.5
 
     def nearest(self, value: float, lower: float, upper: float) -> float | None:
         """The value nearest to ``value`` that the tag can hold within the limits, if any."""

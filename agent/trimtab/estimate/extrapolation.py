@@ -47,7 +47,7 @@ class Latest:
 
 def telling(tried: Array) -> Array:
     """The latest of the places tried and those nearest to it, with repeats left out."""
-    kept, left = [], tried[::-1]
+    kept, left = list[Array](), tried[::-1]
     left = left[np.argsort(np.linalg.norm(left - left[0], axis=1), kind="stable")]
     while len(left) and len(kept) < 2 * tried.shape[1] + 6:
         kept.append(left[0])
@@ -58,7 +58,7 @@ def telling(tried: Array) -> Array:
 class Extrapolation:
     """``places`` start with the latest, and ``values`` has the measurements at each.
 
-    ``extent`` is how far off the furthest place tried is. Other arrays are indexed by measurement first.
+    ``extent`` is how far off the furthest place tried is. Other arrays are by measurement first.
     """
 
     def __init__(self, places: Array, values: Array, latest: Latest, extent: float) -> None:
