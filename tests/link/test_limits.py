@@ -1,6 +1,7 @@
 """Every request fits the server's limits, whether it states them or not."""
 
 import json
+from contextlib import nullcontext
 
 import pytest
 from asyncua import ua
@@ -9,8 +10,8 @@ from asyncua.ua.ua_binary import struct_to_binary
 
 from tests.link.pki import client_security, server_security
 from tests.link.quirks import Space, code, hang_up, intercept, ours
-from tests.link.rig import agent, node, plant
-from trimtab.link.client import Link
+from tests.link.rig import agent, connected, node, plant
+from trimtab.link.client import Link, LinkDown
 from trimtab.link.listing import Search, browse
 from trimtab_sim.server import PlantServer
 from trimtab_sim.server.connection import Buffers, Processor
@@ -155,3 +156,24 @@ async def test_a_folder_that_cannot_be_browsed_is_named(tmp_path, monkeypatch, h
         listing = await browse(settings.opcua, source, Search())
     assert [failure["path"] for failure in listing.failed] == ["/Objects/Dead"]
     assert len(listing.tags) == len(server.plc.tags) + 1
+
+
+async def test_an_outage_is_not_taken_for_a_limit_but_a_repeated_hang_up_is(tmp_path, monkeypatch):
+    outages, sizes = [], []
+
+    async def cut(proceed, request, _):
+        nodes = [item.NodeId for item in request.NodesToRead]
+        if nodes[:2] == [ours("level"), ours("flow")]:  # a sample
+            sizes.append(len(nodes))
+            if outages.pop(0):
+                hang_up(rig.server)
+        return await proceed()
+
+    async with connected(tmp_path) as rig:
+        intercept(monkeypatch, "read", cut)
+        outages += [True, False, True, False, True, True, False]
+        for lost in list(outages):
+            with pytest.raises(LinkDown) if lost else nullcontext():
+                await rig.link.read()
+            await rig.link.connect()
+    assert len(set(sizes[:-1])) == 1 and sizes[-1] < sizes[0]

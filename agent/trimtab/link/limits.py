@@ -1,7 +1,7 @@
 """How many items go in one request: by the server's stated limits, and by what it has refused."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from asyncua import ua
 
@@ -52,6 +52,7 @@ class Limits:
     """The most values that one request has been seen to carry."""
     follows_paths: bool = True
     """False once TranslateBrowsePathsToNodeIds has failed."""
+    _lost: tuple[Service, int, str] | None = None
     _answer_size: int = 2**31
 
     def restrict(self, service: Service, count: object) -> None:
@@ -70,6 +71,20 @@ class Limits:
         """How many references to ask of each of so many nodes. Only a few will be full folders."""
         share = self._answer_size // _REFERENCE // min(nodes, _FULL_FOLDERS)
         return min(self.references, max(share, _FEWEST_REFERENCES))
+
+    def lost_again(self, service: Service, batch: list[Any]) -> bool:
+        """Notes a hang-up. True if this same request also met one the last time."""
+        request = service, len(batch), repr(batch[-1])
+        again, self._lost = self._lost == request, request
+        return again
+
+    def answered(self, service: Service, batch: list[Any]) -> None:
+        lost = self._lost
+        if lost and lost[:2] == (service, len(batch)) and lost[2] == repr(batch[-1]):
+            self._lost = None
+
+    def restore(self, earlier: "Limits") -> None:
+        self.items, self.references = dict(earlier.items), earlier.references
 
     def shrink(self, service: Service, count: int, status: str, hung_up: bool) -> bool:
         """After a request of ``count`` items was too large. False if none can be smaller."""

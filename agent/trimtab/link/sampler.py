@@ -27,7 +27,7 @@ class Sampler:
     """
 
     def __init__(self, session: Session, points: Sequence[Point | None], watch: Watch) -> None:
-        self._session, self._watch, self._answered = session, watch, False
+        self._session, self._watch = session, watch
         bound = {channel: point for channel, point in enumerate(points) if point}
         owners = {point.variable.node: point for point in bound.values()}
         slots = {node: slot for slot, node in enumerate(owners)}
@@ -53,8 +53,8 @@ class Sampler:
         checks = self._watch.next_checks()
         # The checks come after the values, so that a change between two requests is seen.
         items = [*self._items, *STANDING, *(item for _, item, _ in checks)]
-        results = await self._session.read(items, routine=self._answered)
-        self._answered, count = True, len(self._items)
+        results = await self._session.read(items)
+        count = len(self._items)
         self._session.check_standing(results[count:])
         self._watch.judge(checks, results[count + len(STANDING) :])
         raw, stamps = [math.nan] * len(self._scale), [math.nan] * len(self._scale)

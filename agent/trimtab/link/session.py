@@ -162,23 +162,23 @@ class Session:
         self._take_standing(await self.read(STANDING))
 
     async def read(
-        self, items: Sequence[ua.ReadValueId], routine: bool = False
+        self, items: Sequence[ua.ReadValueId], small: bool = False
     ) -> list[ua.DataValue]:
-        """A ``routine`` read has been answered before, so a hang-up is not put down to its size."""
+        """A hang-up on a ``small`` request is never put down to its size."""
 
         def send(services: Any, batch: list[Any]) -> Any:
             return services.read(ua.ReadParameters(0, ua.TimestampsToReturn.Source, batch))
 
-        return await self._in_batches("read", items, lambda b: self._ask("read", send, b), routine)
+        return await self._in_batches("read", items, lambda b: self._ask("read", send, b), small)
 
     async def translate(
-        self, paths: Sequence[ua.BrowsePath], routine: bool = False
+        self, paths: Sequence[ua.BrowsePath], small: bool = False
     ) -> list[ua.BrowsePathResult]:
         def send(services: Any, batch: list[Any]) -> Any:
             return services.translate_browsepaths_to_nodeids(batch)
 
         return await self._in_batches(
-            "translate", paths, lambda batch: self._ask("follow paths", send, batch), routine
+            "translate", paths, lambda batch: self._ask("follow paths", send, batch), small
         )
 
     async def write(self, values: Sequence[ua.WriteValue]) -> list[ua.StatusCode]:
@@ -213,7 +213,7 @@ class Session:
     async def _browse_or_isolate(self, batch: list[ua.BrowseDescription]) -> list[References]:
         """One folder, such as a dead device's, can fail a whole request. It is found by halving."""
         try:
-            results = await self._in_batches("browse", batch, self._pages, routine=False)
+            results = await self._in_batches("browse", batch, self._pages, small=False)
         except LinkDown as error:
             if not (self._connection.is_open and (error.status or isinstance(error, NoAnswer))):
                 raise
@@ -277,7 +277,7 @@ class Session:
         service: Service,
         items: Sequence[Any],
         ask: Callable[[list[Any]], Awaitable[list[Any]]],
-        routine: bool,
+        small: bool,
     ) -> list[Any]:
         """Finds a limit that the server has not stated, from its refusal, hang-up or silence."""
         results: list[Any] = []
@@ -287,23 +287,25 @@ class Session:
             try:
                 answers = await ask(batch)
             except LinkDown as error:
-                lost = not self._connection.is_open
                 silent = isinstance(error, NoAnswer) and len(batch) > _LARGE
-                if not (
-                    error.status in TOO_LARGE or (was_open and (lost or silent) and not routine)
-                ):
+                lost = was_open and (silent or not self._connection.is_open)
+                # A pinned session cannot try again at once, to tell a limit from an outage.
+                blamed = (
+                    lost and not small and (not self.pinned or limits.lost_again(service, batch))
+                )
+                if not (error.status in TOO_LARGE or blamed):
                     raise
                 before = before or copy.deepcopy(limits)
-                if not limits.shrink(service, len(batch), error.status, lost or silent):
-                    # This one item is the trouble, so the others need not go one by one.
-                    limits.items, limits.references = dict(before.items), before.references
+                if not limits.shrink(service, len(batch), error.status, lost):
+                    limits.restore(before)  # this one item is the trouble
                     if not self.namespaces:
                         raise
                     status = ua.StatusCode(error.status or "BadResponseTooLarge")
                     results.append(_RESULTS[service](StatusCode=status))
-                if lost or silent:
-                    await self._reopen(error)
+                if lost:
+                    await self._reopen(error, before)
             else:
+                limits.answered(service, batch)
                 results += self._executed(service, answers)
         return results
 
@@ -318,11 +320,16 @@ class Session:
             self.limits.restrict(service, count or len(answers) // 2)
         return answers[:count]
 
-    async def _reopen(self, cause: LinkDown) -> None:
+    async def _reopen(self, cause: LinkDown, before: Limits) -> None:
         self._reopened += 1
         if self.pinned or self._reopened > _MOST_REOPENINGS:
             raise cause
         await self._connection.close()
-        await self._connection.open()
+        try:
+            await self._connection.open()
+        except LinkDown as error:
+            if not error.status:  # it was an outage
+                self.limits.restore(before)
+            raise
         if self.namespaces:
-            self._take_standing(await self.read(STANDING, routine=True))
+            self._take_standing(await self.read(STANDING, small=True))

@@ -77,7 +77,7 @@ class Watch:
         session = self._session
         if session.limits.follows_paths:
             try:
-                first = await session.translate(routes[:1], routine=True)
+                first = await session.translate(routes[:1], small=True)
             except LinkDown as error:
                 session.limits.follows_paths = False
                 if not error.status:
