@@ -115,9 +115,13 @@ class FallWatch:
             return
         x, scales = scene.estimate.present[0], history.scales(scene.estimate.steady.dq_dy)
         beyond = problem.quantities(scene.inputs, scene.parameters, scene.readings, x) / scales
-        # The cost has no limit, so it must be worse than any smooth plant could make it.
+        # The cost has no limit, so it must be worse than any smooth plant could make it. A limit
+        # must have held before, and the model's own effect on it may be wrong by all of itself.
         beyond[0] = worse[0] - np.abs(by_y[0]) @ (before.pending + history.effect(before, scene))
-        harms = np.nan_to_num(np.minimum(worse, 2 * beyond)) * np.append(True, ~problem.equality)
+        then = problem.quantities(before.inputs, scene.parameters, before.readings, x) / scales
+        sure = worse - np.abs(by_y @ (scene.steady - before.steady))
+        counts = np.append(True, ~problem.equality & (then[1:] < cliffs.OVER * cliffs.FALL))
+        harms = np.nan_to_num(np.minimum(sure, 2 * beyond)) * counts
         if not down and harms.max() < cliffs.FALL:
             return
         change = self._change(before)
