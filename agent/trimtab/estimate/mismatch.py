@@ -86,7 +86,8 @@ class Mismatch:
             earlier = None
         self._earlier, self._scaled = earlier, np.full(len(problem.measurements), bool(earlier))
         self._level = earlier.level if earlier else np.zeros(len(self._scaled))
-        self._spreads = earlier.spreads if earlier else problem.region.responses
+        leverage = self._leverage = problem.leverage
+        self._spreads = earlier.spreads if earlier else problem.region.responses / leverage
         self._samples: list[tuple[float, Array, Array, Array, Array]] = []
         self._parts: tuple[Paces, Bank] | None = None
         self._time, self._ages = -math.inf, np.zeros(len(self._level))
@@ -177,7 +178,11 @@ class Mismatch:
         distance = np.linalg.norm(expected.unfinished[..., 1 : 1 + self._basis.inputs], axis=2)
         to_come = (expected.to_come / spreads + learned) ** 2 + (_BY_DISTANCE * distance) ** 2
         to_come = to_come**2 / (to_come + _SMALL_TRANSIENT**2)
-        noise = variances / self._spreads**2 + _FINEST**2 + share**2 * np.vecdot(by_pace, to_come)
+        to_come = np.vecdot(by_pace, to_come)
+        noise = variances / self._spreads**2 + _FINEST**2 + share**2 * to_come
+        # Where the cost is a small difference of large terms, a transient that is a little wrong
+        # would pass for a large gain. So those terms say little until all of the plant has settled.
+        noise += (self._leverage**2 - 1) * to_come.max(initial=0.0)
         bank.correct(gaps, expected.features, noise, np.isfinite(y))
 
     def _follow_parameters(self, steady: Prediction, last: Prediction | None) -> None:

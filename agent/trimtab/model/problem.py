@@ -243,6 +243,14 @@ class Problem:
         """The spread of each measurement there."""
         return self.region.y_scales
 
+    @cached_property
+    def leverage(self) -> Array:
+        """How many of its spreads the cost moves by, for one of a measurement's; at least one."""
+        if self.region.narrowed or not (self.survey and self.modelled.all()):
+            return np.ones(len(self.measurements))
+        slopes = np.nan_to_num(np.median([np.abs(x.dq_dy[0]) for x in self.survey], axis=0))
+        return as_array(np.maximum(slopes * self.y_scales / self.scales[0], 1.0))
+
     def scales_given(self, by_y: Array, spreads: Array) -> Array:
         """The model cannot tell the spread of a quantity that rests on a measurement that it lacks.
 
