@@ -1,26 +1,30 @@
-"""A journal's tables as rows for a spreadsheet."""
+"""A journal's tables as rows for a spreadsheet, and its samples as a recording."""
 
 import csv
 import math
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
+import numpy as np
+
+from trimtab.errors import Finding, InputError
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.schema import from_row
 from trimtab.records import Decision, Intent, Notice, Outcome
+from trimtab.table.cells import Column
+from trimtab.table.own import EXACT_TIME, TIME, own_heading, own_title
+from trimtab.table.recording import Recording
+from trimtab.table.timeline import Timeline
 
 Rows = Iterator[list[Any]]
-_TIME = "time (UTC)"
 
 
 def _signals(reader: JournalReader) -> dict[tuple[str, str], str]:
     """A heading for every channel that any run has had."""
     return {
-        (
-            s.role,
-            s.name,
-        ): f"{s.name}{f' {s.role}' * (s.role != 'measurement')}{f' ({s.unit})' * bool(s.unit)}"
+        (s.role, s.name): own_title(s.name, s.role, s.unit)
         for run in reader.runs().values()
         for s in run.signals
     }
@@ -31,10 +35,24 @@ def _samples(reader: JournalReader) -> Rows:
     keys = {
         number: [(s.role, s.name) for s in run.signals] for number, run in reader.runs().items()
     }
-    yield [_TIME, *headings.values()]
+    yield [TIME, *headings.values()]
     for run, sample in reader.samples():
         values = dict(zip(keys.get(run, ()), sample.values.tolist(), strict=False))
         yield [sample.time, *map(values.get, headings)]
+
+
+def recording_of(reader: JournalReader) -> Recording:
+    """The samples, as their export would be read."""
+    rows = _samples(reader)
+    titles, numbers = next(rows)[1:], array("d")
+    for row in rows:
+        numbers.extend(math.nan if value is None else value for value in row)
+    if not numbers:
+        raise InputError(Finding("the journal holds no samples", str(reader.path)))
+    times, *values = np.frombuffer(numbers).reshape(-1, len(titles) + 1).T
+    lines = np.zeros(len(times))
+    columns = [Column(own_heading(t), times, v, lines) for t, v in zip(titles, values, strict=True)]
+    return Recording(str(reader.path), Timeline(times, UTC), columns, [])
 
 
 def _decisions(reader: JournalReader) -> Rows:
@@ -62,7 +80,7 @@ def _decisions(reader: JournalReader) -> Rows:
     }
     limits = (limit for run in reader.runs().values() for limit in run.limits)
     columns |= {f"shadow price of {limit}": ("shadow_prices", limit) for limit in limits}
-    yield [_TIME, *plain, *columns]
+    yield [TIME, *plain, *columns]
     for row in reader.query("SELECT * FROM decisions ORDER BY id"):
         decision = from_row(Decision, row)
         values = (getattr(decision, field).get(name) for field, name in columns.values())
@@ -71,7 +89,7 @@ def _decisions(reader: JournalReader) -> Rows:
 
 def _writes(reader: JournalReader) -> Rows:
     yield [
-        _TIME,
+        TIME,
         "write",
         "source",
         "decision",
@@ -103,7 +121,7 @@ def _writes(reader: JournalReader) -> Rows:
 
 
 def _log(reader: JournalReader) -> Rows:
-    yield [_TIME, "level", "topic", "text"]
+    yield [TIME, "level", "topic", "text"]
     yield from ([n.time, n.level, n.topic, n.text] for n in reader.records(Notice))
 
 
@@ -136,6 +154,6 @@ def write_csv(file: TextIO, rows: Iterable[list[Any]], decimal_comma: bool) -> i
     for count, (first, *rest) in enumerate(rows):
         # Given fractions of a second, Excel would hide the date. They go in the last column.
         when = f"{datetime.fromtimestamp(first, UTC):%Y-%m-%d %H:%M:%S}" if count else first
-        exact = round(first, 3) if count else "seconds since 1970"
+        exact = round(first, 3) if count else EXACT_TIME
         writer.writerow([when, *(_cell(value, decimal) for value in (*rest, exact))])
     return count

@@ -17,6 +17,8 @@ from trimtab.table.hints import Progress
 from trimtab.table.recording import Column, Recording
 from trimtab.table.signals import Signal, choose, matching, no_column, signal_of
 
+_ROLES = {Measurement: "measurement", Setpoint: "setpoint", LiveParameter: "parameter"}
+
 
 @dataclass(frozen=True)
 class Advice:
@@ -60,7 +62,8 @@ class Adviser:
         signals: list[Signal] = []
         findings = []
         for name, tag in tags.items():
-            if column := _column(recording, [given[name]] if name in given else _names(name, tag)):
+            names = [given[name]] if name in given else _names(name, tag)
+            if column := _column(recording, names, _ROLES[type(tag)]):
                 signal = self._signal(recording, column, name, tag)
                 (self._parameters if isinstance(tag, LiveParameter) else signals).append(signal)
             elif isinstance(tag, LiveParameter) and name not in given:
@@ -130,6 +133,6 @@ def _names(name: str, tag: Measurement | Setpoint | LiveParameter) -> list[str]:
     return [name, tag.node, identifier, re.split(r"[./:]", identifier)[-1].strip('"')]
 
 
-def _column(recording: Recording, names: Sequence[str]) -> Column | None:
-    found = (matching(recording, name) for name in names)
+def _column(recording: Recording, names: Sequence[str], role: str) -> Column | None:
+    found = (matching(recording, name, role) for name in names)
     return next((columns[0] for columns in found if len(columns) == 1), None)

@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from trimtab.table.hints import TimeUnit
+from trimtab.errors import suggest
+from trimtab.table.hints import TimeUnit, Unreadable
 
 _TIME = re.compile(
     r"\b(t|ts|dt|(date|local|utc|sample|event)?(time|date)(stamp)?|elapsed|epoch|clock"
@@ -13,6 +14,8 @@ _TIME = re.compile(
     r"|sec(ond)?s?|minutes|hours)\b"
 )
 _TIME_UNITS: dict[TimeUnit, re.Pattern[str]] = {
+    "ns": re.compile(r"\b(ns|nanos(econds?)?)\b"),
+    "us": re.compile(r"\b([uµμ]s(ec)?|micros(econds?)?)\b"),
     "ms": re.compile(r"\b(ms|msec|millis(econds?)?)\b"),
     "s": re.compile(r"\b(s|sec(ond)?s?|sek)\b"),
     "min": re.compile(r"\b(min(ute)?s?)\b"),
@@ -31,6 +34,9 @@ class Heading:
     title: str
     name: str
     unit: str
+    tag: str = ""
+    role: str = ""
+    """In Trimtab's own records: the agent file's name for the signal, and its part there."""
 
     @property
     def words(self) -> str:
@@ -66,6 +72,16 @@ def heading(title: str, unit: str = "") -> Heading:
     if found and found[1]:
         return Heading(title, found[1], found[2])
     return Heading(title, title, unit.strip("()[]") if unit != "-" else "")
+
+
+def column_named(name: str, headings: Sequence[Heading], flag: str) -> int:
+    titles = [found.title for found in headings]
+    if name in titles:
+        return titles.index(name)
+    for k, found in enumerate(headings):
+        if key(name) in (key(found.title), key(found.name), str(k + 1)):
+            return k
+    raise Unreadable(f'there is no column "{name}" {suggest(name, titles)}', place=flag)
 
 
 def find_headings(

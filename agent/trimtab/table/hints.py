@@ -6,7 +6,7 @@ from typing import Literal
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 DecimalMark = Literal["point", "comma"]
-TimeUnit = Literal["ms", "s", "min", "h", "d"]
+TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 
 Progress = Callable[[float], None]
 """Is told the share of a job that is done."""
@@ -25,6 +25,7 @@ class Hints:
     encoding: str | None = None
     sheet: str | None = None
     tags: str | None = None
+    good: str | None = None
 
 
 class Unreadable(Exception):

@@ -5,23 +5,22 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
-from typing import Literal
 
-import numpy as np
-
-from trimtab.errors import suggest
-from trimtab.table.headings import Heading, find_headings, heading, key
+from trimtab.table.clocks import Body, Clock, Kind, find_clocks, numbers_in
+from trimtab.table.headings import Heading, column_named, find_headings, heading, key
 from trimtab.table.hints import Hints, Unreadable
+from trimtab.table.labels import NAMES_A_SIGNAL, NAMES_A_SOURCE
 from trimtab.table.numbers import figure
+from trimtab.table.own import EXACT_TIME, TIME, own_heading
+from trimtab.table.preamble import header_end, heading_rows, stated_interval
+from trimtab.table.quality import may_be_quality
 from trimtab.table.row import Row
 from trimtab.table.stamps import stamp
 
-Kind = Literal["stamp", "number", "text", "empty"]
-
-_TAG = re.compile(r"\b(tag(name)?|name|signal|variable|point|item|channel|sensor|node|metric)\b")
-_VALUE = re.compile(r"(\w+ )?(value|val|reading|wert|verdi|valeur|valor)")
-_QUALITY = re.compile(r"\b(quality|status|qualität)\b")
-_COUNTER = re.compile(r"|index|row|no|nr|id|n|sample|record|unnamed 0")
+_TYPED = r"(int|float|real|double|long|num(eric)?|analog)"
+_VALUE = re.compile(rf"(\w+ |var|{_TYPED})?(value|val|reading|wert|verdi|valeur|valor|payload)")
+_TYPED_VALUE = re.compile(rf"{_TYPED} ?val(ue)?|val(ue)? ?{_TYPED}")
+_UNIT = re.compile(r"(eng(ineering)? ?)?units?( of measure(ment)?)?|uom|einheit")
 _GLANCE = 200
 
 
@@ -33,26 +32,47 @@ class Layout:
     """The place of the first data row among the rows given."""
     headings: list[Heading]
     kinds: list[Kind]
-    clocks: list[tuple[int, ...]]
+    clocks: list[Clock]
     """The time columns: one each, or a date and a time of day. Some exports have one a tag."""
+    interval: float | None
+    """The seconds between rows, where there is no time column."""
     values: list[int]
+    """With ``tags``, each row has its value in one of them."""
     tags: int | None
     """The column that names the signal, in a file with one row per value."""
+    units: int | None
+    """The column with that value's unit."""
+    labels: list[int]
     qualities: list[int]
+    """The columns that may name signals too, and those that may be qualities: all rows decide."""
 
     def clock_of(self, column: int) -> int:
         return max((k for k, clock in enumerate(self.clocks) if clock[0] < column), default=0)
 
-    def quality_of(self, column: int) -> int | None:
-        """The next quality column, if it is this column's own or the only one."""
-        later = [k for k in self.qualities if k > column]
-        shared = len(self.qualities) == 1 and self.headings[self.qualities[0]].words in (
-            "quality",
-            "status",
+    def qualities_of(self, column: int, qualities: Sequence[int]) -> list[int]:
+        """Those that bear its name, or else the next one, or the only one."""
+        if self.tags is not None:
+            return list(qualities)
+        values = [k for k in self.values if k not in qualities]
+        owners = {
+            k: [v for v in values if key(self.headings[v].name) == _stem(self.headings[k])]
+            for k in qualities
+        }
+        if named := [k for k in qualities if column in owners[k]]:
+            return named
+        free = [k for k in qualities if not owners[k]]
+        later = [k for k in free if k > column]
+        if later and not any(column < k < later[0] for k in values):
+            return later[:1]
+        return (
+            free if len(qualities) == len(free) == 1 and not _stem(self.headings[free[0]]) else []
         )
-        if later and not any(column < k < later[0] for k in self.values):
-            return later[0]
-        return self.qualities[0] if shared else None
+
+
+def _stem(quality: Heading) -> str:
+    """The signal's name in a heading such as "FI1 quality"."""
+    kind = r"\b((opc|data) ?)?(quality|qualität|qual|q|status|integrity)( ?(code|flag))?\b"
+    return key(re.sub(kind, "", quality.words))
 
 
 def kind_of(cell: str) -> Kind:
@@ -61,37 +81,62 @@ def kind_of(cell: str) -> Kind:
     return "stamp" if stamp(cell) else "number" if figure(cell) else "text"
 
 
-def find_layout(head: Sequence[Row], hints: Hints) -> Layout:
-    rows = [cells for _, cells in head[: 2 * _GLANCE]]
-    if not rows:
+def find_layout(head: Sequence[Row], separator: str, hints: Hints) -> Layout:
+    if not head:
         raise Unreadable("the file is empty")
-    kinds = [_column_kind(cells) for cells in _columns(rows[len(rows) // 2 :])]
-    if "number" not in kinds and "stamp" not in kinds:
-        raise Unreadable("there are no rows of data: no column holds times or numbers")
-    anchor = kinds.index("stamp" if "stamp" in kinds else "number")
-    first = _first_data_row(rows, anchor, kinds)
-    numeric = [k for k, kind in enumerate(kinds) if kind == "number" and k != anchor]
-    headings = find_headings(rows[:first], len(kinds), anchor, numeric or [anchor])
-    kinds += ["empty"] * (len(headings) - len(kinds))
-    body = _columns(rows[first:], len(kinds))
-    _check_width(head[first:], rows[:first], numeric)
-    clocks = [] if hints.sample else _clocks(headings, kinds, body, hints.time)
+    first, headings, kinds, body = _split(head, separator)
+    interval = hints.sample or stated_interval(head[:first])
+    time = hints.time
+    if headings[0].title == TIME and headings[-1].title == EXACT_TIME:
+        headings = [headings[0], *(own_heading(h.title) for h in headings[1:-1]), headings[-1]]
+        # A spreadsheet that has saved the file may have rounded the exact times.
+        exact = len(set(body[-1])) >= len(set(body[0])) and "E+" not in body[-1][0]
+        time = time or (EXACT_TIME if exact else TIME)
+    clocks = [] if hints.sample else find_clocks(headings, kinds, body, time, bool(interval))
     taken = {k for clock in clocks for k in clock}
-    qualities = [k for k, found in enumerate(headings) if _QUALITY.search(found.words)]
     values = [
         k
         for k, kind in enumerate(kinds)
-        if kind != "stamp" and k not in taken and not _counts_rows(headings[k], body[k])
+        if kind != "stamp" and k not in taken and headings[k].title != EXACT_TIME
     ]
-    tags = _tag_column(headings, kinds, body, values, hints.tags)
+    foreign = [k for k in values if not headings[k].role]
+    qualities = [k for k in foreign if may_be_quality(headings[k], body[k])]
+    plain = [k for k in foreign if k not in qualities and hints.tags != "none"]
+    tags, units = _tag_column(headings, kinds, body, plain, hints.tags), None
+    labels = [k for k in plain if k != tags and _may_label(headings[k], kinds[k], body[k])]
     if tags is not None:
-        values = [
-            _value_column(headings, kinds, [k for k in values if k not in (tags, *qualities)])
-        ]
-    qualities = [k for k in qualities if kinds[k] == "text"]
-    values = [k for k in values if k not in qualities]
+        units = next((k for k in plain if _UNIT.fullmatch(headings[k].words)), None)
+        values = _value_columns(headings, kinds, [k for k in plain if k != tags], labels)
+        labels = [k for k in labels if k not in (units, *values)]
     named = [h if h.title else heading(f"column {k + 1}") for k, h in enumerate(headings)]
-    return Layout(first, named, kinds, clocks, values, tags, qualities)
+    qualities = [] if hints.good == "any" else qualities
+    return Layout(first, named, kinds, clocks, interval, values, tags, units, labels, qualities)
+
+
+def _split(head: Sequence[Row], separator: str) -> tuple[int, list[Heading], list[Kind], Body]:
+    """The place of the first data row, and each column's heading, kind and first cells."""
+    start = header_end(head)
+    rows = [cells for _, cells in head[start : start + 2 * _GLANCE]]
+    late = _columns(rows[len(rows) // 2 :])
+    kinds = [_column_kind(cells) for cells in late]
+    if "number" not in kinds and "stamp" not in kinds:
+        raise Unreadable("there are no rows of data: no column holds times or numbers")
+    stamped = [k for k, kind in enumerate(kinds) if kind == "stamp"]
+    anchor = max(stamped, key=lambda k: len(set(late[k])) > 2) if stamped else kinds.index("number")
+    first = start + _first_data_row(rows, anchor, kinds)
+    body = _columns(rows[first - start :], len(kinds))
+    # A channel may end early.
+    kinds += ["empty"] * (len(body) - len(kinds))
+    kinds = [
+        _column_kind(c) if kind == "empty" else kind for kind, c in zip(kinds, body, strict=True)
+    ]
+    numeric = [k for k, kind in enumerate(kinds) if kind == "number" and k != anchor]
+    width = max(k + 1 for k, kind in enumerate(kinds) if kind != "empty")
+    above = heading_rows(head[start:first], head[first][0], width, separator)
+    headings = find_headings(above, len(kinds), anchor, numeric or [anchor])
+    _check_width(head[first:], above, numeric)
+    kinds += ["empty"] * (len(headings) - len(kinds))
+    return first, headings, kinds, _columns(rows[first - start :], len(kinds))
 
 
 def _columns(rows: Sequence[Sequence[str]], width: int = 0) -> list[tuple[str, ...]]:
@@ -134,114 +179,62 @@ def too_wide(line: int, cells: int, width: int) -> Unreadable:
     )
 
 
-def column_named(name: str, headings: Sequence[Heading], flag: str) -> int:
-    titles = [found.title for found in headings]
-    if name in titles:
-        return titles.index(name)
-    for k, found in enumerate(headings):
-        if key(name) in (key(found.title), key(found.name), str(k + 1)):
-            return k
-    raise Unreadable(f'there is no column "{name}" {suggest(name, titles)}', place=flag)
+def _is_identifier(found: Heading, cells: Sequence[str]) -> bool:
+    """Whole numbers that come again and again, under a name such as "tag id"."""
+    named = NAMES_A_SIGNAL.fullmatch(found.words) or found.words.endswith(("id", "index"))
+    return bool(named) and _repeats_whole_numbers(cells)
 
 
-def _clocks(
-    headings: list[Heading], kinds: list[Kind], body: list[tuple[str, ...]], given: str | None
-) -> list[tuple[int, ...]]:
-    stamped = [k for k, kind in enumerate(kinds) if kind == "stamp"]
-    if given is not None:
-        column = column_named(given, headings, "--time")
-        if kinds[column] not in ("stamp", "number"):
-            raise Unreadable(f'"{given}" holds no times that can be read', place="--time")
-        return [_with_partner(column, stamped, body)]
-    if not stamped:
-        return [(_numeric_clock(headings, kinds, body),)]
-    clocks = [_with_partner(stamped[0], stamped, body)]
-    for k in stamped[1:]:
-        if kinds[k - 1] != "stamp" and "number" in kinds[stamped[0] : k] and "number" in kinds[k:]:
-            clocks.append(_with_partner(k, stamped, body))
-    return clocks
+def _repeats_whole_numbers(cells: Sequence[str]) -> bool:
+    numbers = numbers_in(cells)
+    return all(value % 1 == 0 for value in numbers) and len(set(numbers)) <= len(cells) / 2
 
 
-def _with_partner(column: int, stamped: list[int], body: list[tuple[str, ...]]) -> tuple[int, ...]:
-    """A date and a time of day in neighbouring columns belong together."""
-    near = {k: [s for s in map(stamp, body[k]) if s] for k in stamped if abs(k - column) <= 1}
-    dates = [k for k, found in near.items() if all(d and not seconds for d, seconds, _ in found)]
-    times = [k for k, found in near.items() if not any(date.strip() for date, _, _ in found)]
-    pair = (*dates[:1], *times[:1])
-    return pair if len(pair) == 2 and column in pair else (column,)
-
-
-def _numeric_clock(headings: list[Heading], kinds: list[Kind], body: list[tuple[str, ...]]) -> int:
-    """A column that is called a time, or else a first column that runs one way."""
-    numeric = [k for k, kind in enumerate(kinds) if kind == "number"]
-    for k, found in enumerate(headings):
-        if found.is_time and k not in numeric and k < numeric[0]:
-            example = next(filter(None, body[k]), "")
-            raise Unreadable(
-                f'cannot read a time in "{example}"; export times like 2024-05-01 13:45:00, '
-                "or give --time COLUMN or --sample DURATION",
-                place=found.title,
-            )
-    # A lone T is as often a temperature.
-    for k in numeric:
-        plainly = k == numeric[0] and len(headings[k].words) > 2
-        if headings[k].is_time and (plainly or _runs_one_way(body[k])):
-            return k
-    if _runs_one_way(body[numeric[0]]) or headings[numeric[0]].name == "t":
-        return numeric[0]
-    raise Unreadable(
-        "no column holds times; name it with --time COLUMN, or give the time between rows "
-        "with --sample DURATION"
-    )
-
-
-def _steps(cells: Sequence[str]) -> list[float]:
-    figures = [found for found in map(figure, cells) if found]
-    comma = any(found.mark == "comma" for found in figures)
-    values = [found.comma if comma else found.point for found in figures]
-    return [b - a for a, b in pairwise(values)]
-
-
-def _runs_one_way(cells: Sequence[str]) -> bool:
-    signs = np.sign(np.nan_to_num(_steps(cells)))
-    return bool(abs(signs.sum()) > 0.8 * np.count_nonzero(signs))
-
-
-def _counts_rows(found: Heading, cells: Sequence[str]) -> bool:
-    return bool(_COUNTER.fullmatch(found.words)) and set(_steps(cells)) in ({1.0}, {-1.0})
+def _may_label(found: Heading, kind: Kind, cells: Sequence[str]) -> bool:
+    if kind == "number":
+        fraction = found.is_time or found.time_unit
+        return not fraction and _repeats_whole_numbers(cells)
+    return kind == "text"
 
 
 def _tag_column(
-    headings: list[Heading],
-    kinds: list[Kind],
-    body: list[tuple[str, ...]],
-    values: list[int],
-    given: str | None,
+    headings: list[Heading], kinds: list[Kind], body: Body, plain: list[int], given: str | None
 ) -> int | None:
-    if given is not None:
-        return column_named(given, headings, "--tags")
-    plain = [k for k in values if not _QUALITY.search(headings[k].words)]
-    valued = any(_VALUE.fullmatch(headings[k].words) for k in plain)
-    numeric = [k for k in plain if kinds[k] == "number"]
+    if given not in (None, "none"):
+        return column_named(given or "", headings, "--tags")
+    words = {k: headings[k].words for k in plain}
+    valued = any(_VALUE.fullmatch(words[k]) for k in plain)
+    ids = [k for k in plain if kinds[k] == "number" and _is_identifier(headings[k], body[k])]
+    numeric = [k for k in plain if kinds[k] == "number" and k not in ids]
+    numeric = [k for k in numeric if not _counts_rows(body[k])] or numeric
     if len(numeric) != 1 and not valued:
         return None
-    for k in plain:
-        named = _TAG.search(headings[k].words) and not _VALUE.fullmatch(headings[k].words)
-        if named and (kinds[k] == "text" or (valued and len(set(body[k])) < len(body[k]) / 2)):
+    texts = [k for k in plain if kinds[k] == "text" and not _VALUE.fullmatch(words[k])]
+    texts = [k for k in texts if not _UNIT.fullmatch(words[k])]
+    for k in (*texts, *ids):
+        if NAMES_A_SIGNAL.search(words[k]) and not _VALUE.fullmatch(words[k]):
             return k
-    for k in plain:
+    for k in texts:
         takes_turns = sum(a != b for a, b in pairwise(body[k])) > 0.9 * len(body[k])
-        few = len(set(body[k])) < len(body[k]) / 3
-        if kinds[k] == "text" and few and takes_turns and numeric and k < numeric[-1]:
+        if len(set(body[k])) < len(body[k]) / 3 and takes_turns and numeric and k < numeric[-1]:
             return k
-    return next(
-        (k for k in plain if valued and kinds[k] == "text" and k < max(numeric or [0])), None
-    )
+    sources = [k for k in ids if NAMES_A_SOURCE.fullmatch(words[k])]
+    return next((k for k in (*texts, *sources) if valued and k < max(numeric or [0])), None)
 
 
-def _value_column(headings: list[Heading], kinds: list[Kind], candidates: list[int]) -> int:
+def _counts_rows(cells: Sequence[str]) -> bool:
+    return {b - a for a, b in pairwise(numbers_in(cells))} in ({1.0}, {-1.0})
+
+
+def _value_columns(
+    headings: list[Heading], kinds: list[Kind], candidates: list[int], labels: list[int]
+) -> list[int]:
+    """A database may have a column for each type of value."""
+    typed = [k for k in candidates if _TYPED_VALUE.fullmatch(headings[k].words)]
     named = [k for k in candidates if _VALUE.fullmatch(headings[k].words)]
-    found = named or [k for k in candidates if kinds[k] == "number"]
+    numeric = [k for k in candidates if kinds[k] == "number"]
+    measured = [k for k in numeric if k not in labels and not headings[k].words.endswith("id")]
+    found = typed or ([k for k in named if k in numeric] or named or measured or numeric)[:1]
     if not found:
         raise Unreadable("no column holds the values of the tags")
-    return found[0]
+    return found

@@ -71,46 +71,38 @@ def marks_in(cells: Sequence[str]) -> Counter[DecimalMark]:
     return Counter(found.mark for found in map(figure, cells) if found and found.mark)
 
 
-@dataclass(frozen=True)
-class NumberStyle:
-    """How one column writes its numbers. A cell with another unit than the rest is no number."""
-
-    decimal: DecimalMark
-    unit: str
-
-    def read(self, cells: Sequence[str]) -> Array:
-        """NaN for each cell that holds no number."""
-        plain = cells
-        if self.decimal == "comma":
-            # The points become something that float() refuses, so such cells get a closer look.
-            plain = "\0".join(cells).replace(".", "?").replace(",", ".").split("\0")
-            plain = plain if len(plain) == len(cells) else ["?"] * len(cells)
-        try:
-            values = as_array(plain)
-        except ValueError:
-            values = as_array([self._one(*both) for both in zip(plain, cells, strict=True)])
-        values[~(np.abs(values) < _LARGEST)] = np.nan
-        return values
-
-    def _one(self, plain: str, cell: str) -> float:
-        try:
-            return float(plain) if plain else math.nan
-        except ValueError:
-            found = figure(cell)
-        if found is None or found.unit not in ("", self.unit):
-            return math.nan
-        return found.comma if (found.mark or self.decimal) == "comma" else found.point
+def read_numbers(cells: Sequence[str], decimal: DecimalMark) -> tuple[Array, list[str] | None]:
+    """NaN for each cell that holds no number; and each cell's unit, if any has one."""
+    plain, units = cells, None
+    if decimal == "comma":
+        # The points become something that float() refuses, so such cells get a closer look.
+        plain = "\0".join(cells).replace(".", "?").replace(",", ".").split("\0")
+        plain = plain if len(plain) == len(cells) else ["?"] * len(cells)
+    try:
+        values = as_array(plain)
+    except ValueError:
+        both = [_one(*pair, decimal) for pair in zip(plain, cells, strict=True)]
+        values, units = as_array([value for value, _ in both]), [unit for _, unit in both]
+    values[~(np.abs(values) < _LARGEST)] = np.nan
+    return values, units if units and any(units) else None
 
 
-def number_style(
-    cells: Sequence[str], elsewhere: Counter[DecimalMark], separator: str, given: DecimalMark | None
-) -> NumberStyle:
-    """The column's own cells settle the decimal mark if they can, and then the other columns."""
-    figures = [found for found in map(figure, cells) if found]
-    unit = Counter(found.unit for found in figures).most_common(1)[0][0] if figures else ""
+def _one(plain: str, cell: str, decimal: DecimalMark) -> tuple[float, str]:
+    try:
+        return float(plain) if plain else math.nan, ""
+    except ValueError:
+        found = figure(cell)
+    if found is None:
+        return math.nan, ""
+    return found.comma if (found.mark or decimal) == "comma" else found.point, found.unit
+
+
+def decimal_mark(
+    cells: Sequence[str], elsewhere: Counter[DecimalMark], separator: str
+) -> DecimalMark:
+    """The column's own cells settle it if they can, and then the other columns."""
     votes = marks_in(cells) or elsewhere
-    decimal = given or (votes.most_common(1)[0][0] if votes else _by_custom(cells, separator))
-    return NumberStyle(decimal, unit)
+    return votes.most_common(1)[0][0] if votes else _by_custom(cells, separator)
 
 
 def _by_custom(cells: Sequence[str], separator: str) -> DecimalMark:

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 from trimtab.arrays import Array
 from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError, suggest
+from trimtab.table.counters import is_counter
 from trimtab.table.headings import key
 from trimtab.table.recording import Column, Recording
 
 _OVERLAP = 5
 """Fewer samples than this out of place are stragglers, and not a second pass of the clock."""
 _MOST_PASSES = 50
+_VALUED = ("setpoint", "measurement", "parameter")
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,17 @@ class Signal:
         return f"{float(f'{value:.2g}'):g} {self.unit}".rstrip()
 
 
-def matching(recording: Recording, pattern: str) -> list[Column]:
-    """The columns of that very name, or else of that name spelled loosely, or with wildcards."""
+def matching(recording: Recording, pattern: str, role: str = "") -> list[Column]:
+    """The columns of that very name, or else of that name spelled loosely, or with wildcards.
+
+    In Trimtab's own records a setpoint and a measurement may share a name: ``role`` says which.
+    """
     columns = recording.columns
+    tagged = [c for c in columns if c.heading.tag == pattern and c.heading.role in _VALUED]
     return (
-        [c for c in columns if pattern in (c.heading.title, c.heading.name)]
+        [c for c in tagged if c.heading.role == role]
+        or [c for c in columns if pattern in (c.heading.title, c.heading.name)]
+        or tagged
         or [c for c in columns if fnmatchcase(c.heading.name.casefold(), pattern.casefold())]
         or [
             c
@@ -86,7 +94,12 @@ def _numeric(recording: Recording) -> list[Column]:
     ]
     if names := [name for name in names if not name.startswith("column ")]:
         recording.notes.append(f"Left out for lack of numbers: {', '.join(names[:12])}.")
-    return kept
+    counters = [c for c in kept if is_counter(c.heading, c.values)]
+    if not 0 < len(counters) < len(kept):
+        return kept
+    shown = ", ".join(c.heading.name for c in counters[:12])
+    recording.notes.append(f"Left out as counters, which never rest: {shown}. --column takes them.")
+    return [c for c in kept if not any(c is counter for counter in counters)]
 
 
 def _distinct_names(columns: Sequence[Column]) -> list[str]:
@@ -129,7 +142,8 @@ def _in_order(recording: Recording, times: Array, values: Array, lines: Array) -
             jump = format_duration(times[before[-1]] - times[after[0]])
             message = (
                 f"the time goes back by {jump} and passes again with other values; if the clocks "
-                "were changed, give --timezone, and otherwise split the file here"
+                "were changed, give --timezone; if another signal begins, give --tags COLUMN; "
+                "and otherwise split the file here"
             )
             raise InputError(Finding(message, recording.file, int(lines[after[0]])))
     return rows[np.argsort(times[rows], kind="stable")]

@@ -11,6 +11,7 @@ from trimtab.table.hints import Hints, TimeUnit, Unreadable
 from trimtab.table.stamps import DAY, Stamps
 from trimtab.table.zones import named_zone, true_times, zone_by_jumps
 
+UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, **SECONDS}
 _SERIAL_1970 = 25569.0
 _SERIALS = (20_000, 80_000)
 """Spreadsheets count days from 1900: these are the years 1954 and 2119."""
@@ -70,13 +71,13 @@ def from_numbers(
         packed = Stamps()
         packed.add([f"{value // 1e6:08.0f}T{value % 1e6:06.0f}" for value in values.tolist()])
         return from_stamps(packed, hints, notes)
-    for scale in [SECONDS[unit]] if unit else [1.0, 1e-3, 1e-6, 1e-9]:
+    for scale in [UNIT_SECONDS[unit]] if unit else [1.0, 1e-3, 1e-6, 1e-9]:
         if _EPOCHS[0] < middle * scale < _EPOCHS[1]:
             zone = named_zone(hints.timezone) if hints.timezone else UTC
             return Timeline(_within(values * scale, *_EPOCHS), zone)
     if not unit:
         notes.append("The times were taken to be seconds. --time-unit says otherwise.")
-    return Timeline(np.round(values * SECONDS[unit or "s"], 6))
+    return Timeline(np.round(values * UNIT_SECONDS[unit or "s"], 9))
 
 
 def _within(values: Array, low: float, high: float) -> Array:

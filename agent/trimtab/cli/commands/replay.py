@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trimtab.cli.output import JsonFlag, console, errors, print_json, progress, table
-from trimtab.durations import parse_duration
+from trimtab.cli import recorded
+from trimtab.cli.output import JsonFlag, console, print_json, stages, table
 from trimtab.errors import Finding, InputError, suggest
 from trimtab.replay import summary
 from trimtab.replay.survey import Survey, survey
-from trimtab.table.hints import DateOrder, DecimalMark, Hints, Progress, TimeUnit
-from trimtab.table.recording import read_recording
+from trimtab.table.hints import Hints
 from trimtab.table.signals import Signal, choose
 
 if TYPE_CHECKING:
@@ -24,12 +23,10 @@ _PERIODS_SHOWN = 30
 _MEANS_SHOWN = 4
 
 
-def _hint(metavar: str | None, text: str) -> object:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="If the file is ambiguous")
-
-
 def command(
-    data: Annotated[Path, typer.Argument(metavar="DATA.csv", help="A CSV, TSV or xlsx export.")],
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA.csv", help="A CSV, TSV or xlsx export, or a journal.")
+    ],
     window: Annotated[
         str | None,
         typer.Option(metavar="DURATION", help="Default: the agent file's, or the suggested one."),
@@ -62,25 +59,24 @@ def command(
         Path | None, typer.Option(metavar="FILE.html", help="Also write a page with a plot.")
     ] = None,
     as_json: JsonFlag = False,
-    time: Annotated[str | None, _hint("COLUMN", "The column that holds the time.")] = None,
-    time_unit: Annotated[TimeUnit | None, _hint(None, "Of times that are numbers.")] = None,
-    sample: Annotated[str | None, _hint("DURATION", "The time between rows, if none.")] = None,
-    dates: Annotated[DateOrder | None, _hint("ORDER", "day-, month- or year-first.")] = None,
-    timezone: Annotated[str | None, _hint("ZONE", "Of local times, as in Europe/Oslo.")] = None,
-    decimal: Annotated[DecimalMark | None, _hint(None, "The decimal mark.")] = None,
-    encoding: Annotated[str | None, _hint("NAME", "A code page, such as cp1251.")] = None,
-    sheet: Annotated[str | None, _hint("NAME", "The sheet of a workbook.")] = None,
-    tags: Annotated[str | None, _hint("COLUMN", "The names, if each value has a row.")] = None,
+    time: recorded.Time = None,
+    time_unit: recorded.Unit = None,
+    sample: recorded.Sample = None,
+    dates: recorded.Dates = None,
+    timezone: recorded.Zone = None,
+    decimal: recorded.Decimal = None,
+    encoding: recorded.Encoding = None,
+    sheet: recorded.Sheet = None,
+    tags: recorded.Tags = None,
+    good: recorded.Good = None,
 ) -> None:
     """Find the steady periods in recorded data, and what the agent would have advised."""
-    length, period = _duration(window, "--window"), _duration(sample, "--sample")
-    hints = Hints(time, time_unit, period, dates, timezone, decimal, encoding, sheet, tags)
+    length, period = recorded.duration(window, "--window"), recorded.duration(sample, "--sample")
+    hints = Hints(time, time_unit, period, dates, timezone, decimal, encoding, sheet, tags, good)
     if report and report.exists() and data.exists() and report.samefile(data):
         raise InputError(Finding("this would overwrite the data", str(report), place="--report"))
     bands = [_band(text) for text in band or []]
     found, advice = _replay(data, hints, length, column or [], bands, _adviser(agent, method))
-    for note in found.recording.notes:
-        errors.print(note, soft_wrap=True)
     if report:
         from trimtab.web.replay_report import write_replay_report
 
@@ -90,16 +86,6 @@ def command(
     else:
         _show(found, advice)
         console.print(f"The plot is in {report}." if report else "--report FILE.html draws a plot.")
-
-
-def _duration(text: str | None, flag: str) -> float | None:
-    try:
-        seconds = None if text is None else parse_duration(text)
-    except ValueError as error:
-        raise InputError(Finding(str(error), place=flag)) from None
-    if seconds == 0:
-        raise InputError(Finding("the duration must be longer than zero", place=flag))
-    return seconds
 
 
 def _band(text: str) -> tuple[str, float]:
@@ -146,13 +132,7 @@ def _replay(
     bands: list[tuple[str, float]],
     adviser: "Adviser | None",
 ) -> "tuple[Survey, list[Advice] | None]":
-    with progress() as bar:
-
-        def stage(name: str) -> Progress:
-            task = bar.add_task(name, total=1.0)
-            return lambda share: bar.update(task, completed=share)
-
-        recording = read_recording(data, hints, stage("Reading"))
+    with stages() as stage, recorded.reading(data, hints, stage("Reading")) as recording:
         if adviser is None:
             signals = _banded(choose(recording, patterns), bands)
             return survey(recording, signals, window, progress=stage("Testing")), None
