@@ -3,23 +3,37 @@
 import os
 import sys
 from importlib import import_module
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from trimtab.cli.output import errors
 from trimtab.errors import InputError, TrimtabError
 
-# In the order that a new user meets them.
-COMMANDS = (
-    *("demo", "init", "check", "analyze", "design", "rehearse", "replay", "simulate"),
-    *("browse", "certificate", "run", "status", "report", "export", "schema"),
-)
+# In the order that a new user meets them. The list of commands is shown without importing any.
+COMMANDS = {
+    "demo": "Run a simulated plant and its agent together, sped up.",
+    "init": "Write a model, plant and agent file to start from.",
+    "fit": "Make a model from data or a simulator, or fit its parameters.",
+    "check": "List every problem in the files, and on the server.",
+    "analyze": "Say whether this will work: the optimum and its sensitivities.",
+    "design": "Find the regions of active limits, and what to hold in each.",
+    "rehearse": "Score the agent on a simulated plant, in virtual time.",
+    "replay": "Find the steady periods in recorded data, and the advice.",
+    "simulate": "Serve a plant file as an OPC UA server.",
+    "browse": "List a server's tags.",
+    "certificate": "Make the agent's certificate, or trust a server's.",
+    "run": "Run the agent against an OPC UA server.",
+    "status": "Say what the agent is doing, why, and what it has earned.",
+    "report": "Write what the agent did as one HTML file.",
+    "export": "Write a table of the journal as CSV.",
+    "schema": "Print the JSON Schema of a file, for an editor.",
+}
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"trimtab {version('trimtab')}")
         raise typer.Exit
 
@@ -42,9 +56,12 @@ def build(arguments: list[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    first = arguments[0] if arguments else ""
-    for name in [first] if first in COMMANDS else [] if first == "--version" else COMMANDS:
-        app.command(name)(import_module(f"trimtab.cli.commands.{name}").command)
+    asked = next((word for word in arguments if not word.startswith("-")), "")
+    for name, summary in COMMANDS.items():
+        if name == asked:
+            app.command(name)(import_module(f"trimtab.cli.commands.{name}").command)
+        else:
+            app.command(name, help=summary)(lambda: None)
     return app
 
 
@@ -55,6 +72,8 @@ def run(arguments: list[str]) -> int:
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
     except (TrimtabError, OSError) as error:
+        from trimtab.cli.output import errors
+
         errors.print(str(error), soft_wrap=True)
         return 2 if isinstance(error, InputError) else 1
     return 0

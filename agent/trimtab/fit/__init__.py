@@ -1,0 +1,1 @@
+"""Models from recorded data or from a simulator, for ``trimtab fit``."""

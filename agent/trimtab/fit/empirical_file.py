@@ -1,0 +1,92 @@
+"""Writes fitted responses as a model file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from trimtab.durations import SECONDS
+from trimtab.fit.dataset import Dataset
+from trimtab.fit.dynamics import Dynamics
+from trimtab.fit.model_file import Box, ModelText, time_unit_for
+from trimtab.fit.response import Response
+from trimtab.fit.terms import Term
+from trimtab.fit.wording import monomial, number
+from trimtab.table.signals import Signal
+
+
+def model_text(data: Dataset, box: Box, responses: Sequence[Response]) -> str:
+    lags = [response.dynamics[k].lag for response in responses for k in response.paths]
+    inputs, outputs = {s.name: s.unit for s in data.inputs}, [s.name for s in data.outputs]
+    file = ModelText(inputs, outputs, box, time_unit_for(max(lags, default=0.0)))
+    file.centre_inputs()
+    for output, response in zip(data.outputs, responses, strict=True):
+        _add(file, output, response)
+    return file.text(Path(data.file).stem, data.record.inputs[0], "the ranges that the data cover")
+
+
+def _add(file: ModelText, output: Signal, response: Response) -> None:
+    name, level = output.name, float(response.coefficients[0])
+    swing = float(np.abs(response.coefficients[1:]).sum()) or abs(level) or 1.0
+    digits = 6 + int(np.log10(max(abs(level) / swing, 1)))
+    remark = f"{name} with every input at the middle of its range"
+    summands = [file.parameter(f"{name}_base", level, remark, digits)]
+    weights = dict(zip(response.terms, response.coefficients[1:], strict=False))
+    terms = sorted(weights, key=lambda term: (len(term), term))
+    factors = [_coefficient(file, output, term, weights[term]) for term in terms]
+    file.section(name)
+    signals = list(file.moves)
+    for k in response.inputs:
+        stem = f"{name}_{list(file.inputs)[k]}"
+        if delay := response.delays[k] / SECONDS[file.time_unit]:
+            signals[k] = file.define(
+                f"{stem}_delayed", [f"delay({signals[k]}, {number(delay, 4)})"]
+            )
+        if not response.shared and response.dynamics[k].lag:
+            lagged = file.names.new(f"{stem}_lagged")
+            _lag(file, stem, (signals[k], lagged), response.dynamics[k], 0.0, "")
+            signals[k] = lagged
+    summands += [f"{f} * {monomial(t, signals)}" for f, t in zip(factors, terms, strict=True)]
+    if response.shared and response.terms and response.dynamics[0].lag:
+        steady = file.define(f"{name}_steady", summands)
+        _lag(file, name, (steady, name), response.dynamics[0], level, output.unit)
+    else:
+        file.output(name, summands, output.unit)
+
+
+def _coefficient(file: ModelText, output: Signal, term: Term, weight: float) -> str:
+    remark = "curvature" if len(set(term)) == 1 else "interaction"
+    if len(term) == 1:
+        name, unit = list(file.inputs.items())[term[0]]
+        remark = f"{output.unit or output.name} per {unit or name}"
+    value = weight / file.box.half[list(term)].prod()
+    return file.parameter(file.coefficient_name(output.name, term), value, remark)
+
+
+def _lag(
+    file: ModelText, stem: str, ends: tuple[str, str], dynamics: Dynamics, level: float, unit: str
+) -> None:
+    """Makes the second of ``ends`` follow the first."""
+
+    def time(suffix: str, seconds: float, remark: str) -> str:
+        value = seconds / SECONDS[file.time_unit]
+        return file.parameter(f"{stem}_{suffix}", value, f"{remark}, {file.time_unit}", 5)
+
+    source, result = ends
+    state = file.names.new(f"{stem}_state") if dynamics.lead else result
+    lag = time("lag", dynamics.lag, "time constant")
+    rate = f"({source} - {state}) / {lag}"
+    if dynamics.damping:
+        damping = file.parameter(f"{stem}_damping", dynamics.damping, "below 1, it oscillates", 4)
+        speed = file.names.new(f"{stem}_rate")
+        file.state(speed, f"({source} - {state} - 2 * {damping} * {speed}) / {lag}", 0)
+        rate = f"{speed} / {lag}"
+    elif dynamics.second:
+        second = time("lag2", dynamics.second, "second time constant")
+        inner = file.names.new(f"{stem}_inner")
+        file.state(inner, f"({source} - {inner}) / {second}", level)
+        rate = f"({inner} - {state}) / {lag}"
+    file.state(state, rate, level, unit)
+    if dynamics.lead:
+        lead = time("lead", dynamics.lead, "lead" if dynamics.lead > 0 else "inverse response")
+        file.output(result, [state, f"{lead} * {rate}"], unit)

@@ -1,0 +1,62 @@
+"""What the errors of a fit say: the sensor's noise, and how much is to be believed."""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from trimtab.arrays import Array
+
+_WINDOW_SHARE = 8
+"""Autocovariances are trusted up to this fraction of the record, with Bartlett's taper."""
+
+
+def rms(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if known.size else np.nan
+
+
+def coloured(residuals: Array, directions: Array) -> Array:
+    """``D' S D``, where S is the residuals' covariance in time.
+
+    Errors on a plant last for many samples. Taken as independent, they would make every
+    coefficient look certain. This is the middle of the sandwich estimate of Newey and West (1987).
+    """
+    count = len(residuals)
+    size, lags = next_fast_len(2 * count), max(count // _WINDOW_SHARE, 1)
+    covariance = irfft(np.abs(rfft(residuals, size)) ** 2, size) / count
+    distance = np.minimum(np.arange(size), size - np.arange(size))
+    spectrum = rfft(covariance * np.maximum(1 - distance / lags, 0)).real
+    spread = irfft(spectrum[:, None] * rfft(directions, size, axis=0), size, axis=0)[:count]
+    return np.asarray(directions.T @ spread)
+
+
+def evidence(worse: Array, better: Array) -> float:
+    """How far one fit's residuals beat another's, as the square of a z-score."""
+    gain, change = float(worse @ worse - better @ better), worse - better
+    if gain <= 0:
+        return 0.0
+    variance = float(coloured(better, change[:, None])[0, 0])
+    return gain**2 / max(variance, 1e-300)
+
+
+def noise_of(residuals: Array) -> float:
+    """The standard deviation of one sample, without the slow errors of the model.
+
+    For noise with autocorrelation r, half the mean squared difference over k samples is
+    ``variance * (1 - r^k)``. One and two samples give both unknowns.
+    """
+    known = residuals[np.isfinite(residuals)]
+    if len(known) < 5:
+        return rms(known)
+    one, two = (_trimmed(known[k:] - known[:-k]) / 2 for k in (1, 2))
+    correlation = min(max(two / one - 1, 0), 0.8) if one else 0.0
+    return float(np.sqrt(one / (1 - correlation)))
+
+
+def _trimmed(differences: Array) -> float:
+    """The mean square, without the jumps where the model is early or late."""
+    squares = differences**2
+    for _ in range(3):
+        # A coarse sensor repeats itself, and its steps are noise all the same.
+        limit = max(16 * squares.mean(), float(np.quantile(squares, 0.98)))
+        squares = squares[squares <= limit]
+    return float(squares.mean())

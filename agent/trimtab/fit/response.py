@@ -1,0 +1,167 @@
+"""One output as a polynomial of delayed, lagged inputs, and its least-squares fit."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
+
+from trimtab.arrays import Array, as_array
+from trimtab.fit.dynamics import Dynamics, delayed
+from trimtab.fit.record import Record
+from trimtab.fit.terms import Term, product
+
+
+@dataclass(frozen=True)
+class Response:
+    """With ``shared``, the polynomial comes first and one lag follows it (a Hammerstein model).
+
+    Otherwise each input has its own lag, and the polynomial comes last (a Wiener model).
+    """
+
+    terms: tuple[Term, ...]
+    delays: tuple[float, ...]
+    dynamics: tuple[Dynamics, ...]
+    shared: bool
+    unsettled: bool = False
+    """Whether the record starts in a transient, which is fitted and is no part of the model."""
+    coefficients: Array = field(default_factory=lambda: np.zeros(0), compare=False)
+    """Of the constant, of each term, and of that transient."""
+
+    @property
+    def inputs(self) -> list[int]:
+        return sorted({k for term in self.terms for k in term})
+
+    @property
+    def paths(self) -> list[int]:
+        """The entries of ``dynamics`` that are in use."""
+        return [0] * bool(self.terms) if self.shared else self.inputs
+
+    @property
+    def settling(self) -> float:
+        """The seconds in which 98% of a move shows."""
+        lags = [self.dynamics[k].slowest for k in self.paths]
+        return 4 * max(lags, default=0) + max((self.delays[k] for k in self.inputs), default=0)
+
+    @property
+    def size(self) -> int:
+        return len(self.terms) + len(self.times()) + self.unsettled
+
+    def times(self, inputs: Collection[int] | None = None) -> list[tuple[int, str]]:
+        """The delays and the parts of the dynamics that it has, of some inputs or of all."""
+        chosen = [k for k in self.inputs if inputs is None or k in inputs]
+        paths = self.paths if self.shared else chosen
+        delays = [(k, "delay") for k in chosen if self.delays[k]]
+        return delays + [(k, part) for k in paths for part in self.dynamics[k].parts]
+
+    def time(self, k: int, part: str) -> float:
+        return self.delays[k] if part == "delay" else float(getattr(self.dynamics[k], part))
+
+    def changed(self, k: int, **parts: float) -> "Response":
+        delays, dynamics = list(self.delays), list(self.dynamics)
+        if "delay" in parts:
+            delays[k] = parts.pop("delay")
+        if parts:
+            dynamics[k] = replace(dynamics[k], **parts)
+        return replace(self, delays=tuple(delays), dynamics=tuple(dynamics))
+
+
+def _lagged(record: Record, k: int, delay: float, dynamics: Dynamics) -> Array:
+    return dynamics.respond(delayed(record.inputs[:, k], delay, record.step), record)
+
+
+class Regression:
+    """Fits responses to a record's one output. The inputs are scaled from -1 to 1.
+
+    The coefficients are linear, so they are solved for at each trial of the times (variable
+    projection). With ``drift``, errors that last longer than so many seconds count for little.
+    """
+
+    def __init__(self, record: Record, drift: float = np.inf) -> None:
+        self.record, self.drift = record, drift
+        self._known = np.isfinite(record.outputs[:, 0])
+        self._inputs = list(record.inputs.T)
+        self.observed = self._filtered(record.outputs[:, 0])
+        self.duration = record.step * len(record)
+        self.points = record.inputs[:: len(record) // 2000 + 1].T
+        # Most trials change one input's times, so the others' responses can be kept.
+        self._lagged = lru_cache(maxsize=2 * len(self._inputs) + 2)(partial(_lagged, record))
+
+    def _filtered(self, values: Array) -> Array:
+        """The innovations of white noise on a random walk: a high-pass filter."""
+        known = values[self._known]
+        if not np.isfinite(self.drift):
+            return known
+        pole = np.exp(-self.record.step / self._known.mean() / self.drift)
+        return np.asarray(lfilter([1, -1], [1, -pole], known))
+
+    def columns(self, response: Response, terms: Sequence[Term]) -> list[Array]:
+        used, signals = {k for term in terms for k in term}, list(self._inputs)
+        for k in used:
+            dynamics = Dynamics() if response.shared else response.dynamics[k]
+            signals[k] = self._lagged(k, response.delays[k], dynamics)
+        after = response.dynamics[0] if response.shared else Dynamics()
+        return [after.respond(product(term, signals), self.record) for term in terms]
+
+    def _basis(self, response: Response) -> list[Array]:
+        columns = [np.ones(len(self.record)), *self.columns(response, response.terms)]
+        if response.unsettled:
+            lag = max((response.dynamics[k].slowest for k in response.paths), default=0.0)
+            ages = np.arange(len(self.record)) * self.record.step / max(lag, self.record.step)
+            columns.append(np.exp(-np.minimum(ages, 50)))
+        return columns
+
+    def design(self, response: Response) -> Array:
+        return as_array([self._filtered(column) for column in self._basis(response)]).T
+
+    def candidates(self, response: Response, terms: Sequence[Term]) -> Array:
+        return as_array([self._filtered(column) for column in self.columns(response, terms)]).T
+
+    def solve(self, response: Response) -> tuple[Response, Array]:
+        """With the best coefficients for its times, and the residuals."""
+        design, level = self.design(response), float(np.mean(self.record.outputs[self._known]))
+        centred = self.observed - level * design[:, 0]
+        coefficients = np.linalg.lstsq(design.T @ design, design.T @ centred, rcond=1e-12)[0]
+        residuals = centred - design @ coefficients
+        coefficients[0] += level
+        return replace(response, coefficients=coefficients), residuals
+
+    def predict(self, response: Response) -> Array:
+        columns = zip(response.coefficients, self._basis(response), strict=True)
+        return np.asarray(sum(coefficient * column for coefficient, column in columns))
+
+    def tune(
+        self, response: Response, inputs: Collection[int] | None = None, trials: int = 15
+    ) -> tuple[Response, Array]:
+        """With the best times too: of some inputs, or of all."""
+        free, step = response.times(inputs), self.record.step
+        start, residuals = self.solve(response)
+        if not free or not (size := float(np.linalg.norm(residuals))):
+            return start, residuals
+        limits = {
+            "delay": (1e-3 * step, self.duration / 4),
+            "lead": (-self.duration, self.duration),
+            "damping": (0.03, 1.0),
+        }
+        low, high = as_array([limits.get(p, (step / 10, self.duration / 2)) for _, p in free]).T
+        # Like a logarithm for long times, and linear through zero.
+        units = as_array([0.1 if part == "damping" else step for _, part in free])
+
+        def at(point: Array) -> Response:
+            trial = response
+            for (k, part), value in zip(free, (units * np.sinh(point)).tolist(), strict=True):
+                trial = trial.changed(k, **{part: value})
+            return trial
+
+        first = np.clip([response.time(*which) for which in free], low, high)
+        best = least_squares(
+            lambda point: self.solve(at(point))[1] / size,
+            np.arcsinh(first / units),
+            bounds=(np.arcsinh(low / units), np.arcsinh(high / units)),
+            ftol=1e-4,
+            xtol=1e-4,
+            max_nfev=trials,
+        )
+        return self.solve(at(best.x))

@@ -1,0 +1,189 @@
+"""Chooses a response's terms, lags and dead times: each must earn its place against the errors."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from trimtab.arrays import Array
+from trimtab.fit.dynamics import Dynamics
+from trimtab.fit.residuals import evidence
+from trimtab.fit.response import Regression, Response
+from trimtab.fit.terms import Term, factors_of, support, terms_up_to
+
+_EVIDENCE = 12.0
+"""For each coefficient: 3.5 standard errors, since dozens are tried and the errors are estimated."""
+_NEGLIGIBLE = 2e-3
+"""Of the output's standard deviation. A part that changes the fit by less is not worth reading."""
+_LEAST_SUPPORT = 0.2
+_ROWS_PER_COEFFICIENT = 4
+
+Fit = tuple[Response, Array]
+"""A response and its residuals."""
+
+
+def _cost(fit: Fit) -> float:
+    return float(fit[1] @ fit[1])
+
+
+class Search:
+    """Stepwise: from one lag and straight lines, adds what the data show and drops the rest."""
+
+    def __init__(self, regression: Regression) -> None:
+        self._regression, self._step = regression, regression.record.step
+        self._inputs = regression.record.inputs.shape[1]
+        degree = 4 if self._inputs == 1 else 3
+        self._terms = terms_up_to(degree, self._inputs, most=80)
+        self._least = _NEGLIGIBLE * float(np.nanstd(regression.record.outputs))
+
+    def _earns(self, simple: Fit, rich: Fit) -> bool:
+        if rich[0].size * _ROWS_PER_COEFFICIENT > len(rich[1]):
+            return False
+        matters = _cost(simple) - _cost(rich) > self._least**2 * len(rich[1])
+        extra = max(rich[0].size - simple[0].size, 1)
+        return matters and evidence(simple[1], rich[1]) > _EVIDENCE + 4 * (extra - 1)
+
+    def rough(self) -> Response:
+        """One lag and a dead time for each input, from a grid, since these have local minima."""
+        regression, count = self._regression, self._inputs
+        linear = tuple((k,) for k in range(count))
+        response = Response(linear, (0.0,) * count, (Dynamics(),), shared=True)
+        # With squares, an input shows also where the output peaks in the middle of its range.
+        squares = [(k, k) for k in range(count) if self._supported((k, k), response)]
+        response = replace(response, terms=(*linear, *squares))
+        lags = np.geomspace(self._step / 2, regression.duration / 4, 12).tolist()
+        fit = min((regression.solve(response.changed(0, lag=lag)) for lag in lags), key=_cost)
+        for _ in range(2):
+            for k in range(count):
+                fit = self._scan(fit, k)
+        return replace(regression.tune(fit[0])[0], terms=linear)
+
+    def _scan(self, fit: Fit, k: int) -> Fit:
+        """The best of a grid of dead times for one input, each with a few lags."""
+        response, path = fit[0], 0 if fit[0].shared else k
+        lag = response.dynamics[path].lag or self._step
+        delays = np.geomspace(self._step, self._regression.duration / 8, 20).tolist()
+        trials = (
+            response.changed(k, delay=delay).changed(path, lag=lag * factor)
+            for delay in (0.0, *delays)
+            for factor in ((0.4, 1) if response.shared else (0.1, 0.35, 1, 3))
+        )
+        return min([fit, *map(self._regression.solve, trials)], key=_cost)
+
+    def best(self, rough: Response) -> Response:
+        shared = self._refine(self._regression.solve(rough))
+        start = shared[0] if shared[0].terms else rough
+        own = replace(
+            start,
+            terms=tuple(dict.fromkeys((*rough.terms, *start.terms))),
+            dynamics=(Dynamics(start.dynamics[0].slowest or self._step),) * self._inputs,
+            shared=False,
+        )
+        fit = self._regression.solve(own)
+        for k in range(self._inputs):
+            fit = self._regression.tune(self._scan(fit, k)[0], [k])
+        apart = self._refine(self._regression.tune(fit[0]))
+        if apart[0].size > shared[0].size:
+            return apart[0] if self._earns(shared, apart) else shared[0]
+        if apart[0].size == shared[0].size:
+            return apart[0] if _cost(apart) < 0.9 * _cost(shared) else shared[0]
+        return shared[0] if self._earns(apart, shared) else apart[0]
+
+    def _refine(self, fit: Fit) -> Fit:
+        fit = self._add_terms(fit)
+        for _ in range(3):
+            before = fit[0].size
+            for k in fit[0].inputs:
+                fit = self._add_times(fit, k)
+            fit = self._add_terms(self._regression.tune(fit[0]))
+            if fit[0].size == before:
+                break
+        return self._regression.tune(self._prune(fit)[0])
+
+    def _supported(self, term: Term, response: Response) -> bool:
+        return support(term, response.terms, self._regression.points) > _LEAST_SUPPORT
+
+    def _add_terms(self, fit: Fit) -> Fit:
+        """Looks a few terms ahead, since what one leaves unexplained hides another's worth."""
+        ahead, misses = fit, 0
+        while misses < 3 and (term := self._next_term(ahead)):
+            richer = replace(ahead[0], terms=(*ahead[0].terms, term))
+            ahead, misses = self._regression.tune(richer, term, trials=3), misses + 1
+            if self._earns(fit, ahead):
+                fit, misses = ahead, 0
+        unsettled = self._regression.tune(replace(fit[0], unsettled=True), trials=4)
+        return unsettled if not fit[0].unsettled and self._earns(fit, unsettled) else fit
+
+    def _next_term(self, fit: Fit) -> Term | None:
+        response, residuals = fit
+        terms = [
+            term
+            for term in self._terms
+            if term not in response.terms
+            and (len(term) < 3 or factors_of(term) & {*response.terms})
+        ]
+        if not terms:
+            return None
+        basis = np.linalg.qr(self._regression.design(response))[0]
+        columns = self._regression.candidates(response, terms)
+        columns -= basis @ (basis.T @ columns)
+        gains = (residuals @ columns) ** 2 / ((columns**2).sum(axis=0) + 1e-9)
+        # Of two that fit alike, the lower degree is the safer beyond the data.
+        order = np.argsort(-gains / [2 ** len(term) for term in terms])
+        return next((terms[k] for k in order[:12] if self._supported(terms[k], response)), None)
+
+    def _richer(self, response: Response, k: int) -> Iterator[Response]:
+        path = 0 if response.shared else k
+        dynamics, delay = response.dynamics[path], response.delays[k]
+        lag = dynamics.lag
+        if not delay:
+            yield response.changed(k, delay=max(lag / 10, self._step / 2))
+        if not lag or (response.shared and k != response.inputs[0]):
+            return
+        sooner = response.changed(k, delay=delay / 3)
+        if not dynamics.lead:
+            yield response.changed(path, lead=lag / 10)
+        if not (dynamics.second or dynamics.damping):
+            yield sooner.changed(path, second=max(delay / 2, lag / 5))
+            yield sooner.changed(path, lag=max(lag, delay, self._step), damping=0.5, lead=0)
+            # A slow tail, an overshoot that creeps back, and a start in the wrong direction.
+            yield response.changed(path, lag=5 * lag, second=lag, lead=4 * lag)
+            yield response.changed(path, lag=4 * lag, second=2 * lag, lead=10 * lag)
+            yield sooner.changed(path, second=max(delay, lag) / 2, lead=-max(delay, lag) / 2)
+
+    def _add_times(self, fit: Fit, k: int) -> Fit:
+        trials = [self._regression.tune(r, [k], trials=10) for r in self._richer(fit[0], k)]
+        best = fit
+        for trial in sorted(trials, key=lambda trial: (trial[0].size, _cost(trial))):
+            if self._earns(best, trial):
+                best = trial
+        return best
+
+    def _simpler(self, response: Response) -> Iterator[tuple[Response, Term]]:
+        """Each with the inputs whose times may make up for what was dropped."""
+        if response.unsettled:
+            yield replace(response, unsettled=False), ()
+        for k in response.inputs:
+            yield replace(response, terms=tuple(t for t in response.terms if k not in t)), ()
+        for term in response.terms:
+            # A gain stays while its input has any effect, so that the agent can refit it.
+            if len(term) > 1:
+                yield replace(response, terms=tuple(t for t in response.terms if t != term)), ()
+        for k, part in response.times():
+            inputs = tuple(response.inputs) if response.shared else (k,)
+            if part != "lag":
+                yield response.changed(k, **{part: 0.0}), inputs
+            elif response.dynamics[k].parts == ["lag"]:
+                yield response.changed(k, lag=0.0), inputs
+
+    def _prune(self, fit: Fit) -> Fit:
+        regression = self._regression
+        while True:
+            trials = (
+                regression.tune(simpler, inputs, trials=4) if inputs else regression.solve(simpler)
+                for simpler, inputs in self._simpler(fit[0])
+            )
+            needless = [trial for trial in trials if not self._earns(trial, fit)]
+            if not needless:
+                return fit
+            fit = min(needless, key=_cost)
