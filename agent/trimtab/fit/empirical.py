@@ -12,19 +12,22 @@ from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError
 from trimtab.fit.dataset import HELD_OUT, Dataset
 from trimtab.fit.empirical_file import model_text
-from trimtab.fit.model_file import Box
 from trimtab.fit.excitation import check_excitation
-from trimtab.fit.record import Record, scatter
-from trimtab.fit.residuals import coloured, noise_of, rms
+from trimtab.fit.model_file import Box
+from trimtab.fit.record import Record
+from trimtab.fit.residuals import coloured, noise_of, rms, scatter
 from trimtab.fit.response import Regression, Response
 from trimtab.fit.result import Fitted, Prediction, poor_predictions
 from trimtab.fit.structure import Search
+from trimtab.fit.weights import weights_for
 from trimtab.fit.wording import header, listed
 from trimtab.table.hints import Progress
 
 _FEW_ROWS, _SEARCH_ROWS, _FINAL_ROWS = 1500, 6000, 100_000
 _STEPS_PER_LAG = 12
 """Means over a twelfth of the response time lose nothing that an optimizer needs."""
+_WANDERS = 0.75
+"""Errors wander if a high-pass filter leaves less than this share of them."""
 _UNSURE = 0.25
 """A gain with a larger relative standard error is not known to within a half."""
 
@@ -35,7 +38,9 @@ def fit_empirical(data: Dataset, other: Dataset | None, progress: Progress) -> F
     warnings = check_excitation(data.record, inputs, data.file)
     box = Box(data.record.inputs.min(axis=0), data.record.inputs.max(axis=0))
     record = replace(data.record, inputs=box.scaled(data.record.inputs))
-    unseen = replace(other.record, inputs=box.scaled(other.record.inputs)) if other else record
+    unseen = record
+    if other:
+        unseen = replace(other.record.from_unknown_state(), inputs=box.scaled(other.record.inputs))
     responses, predictions, gains = [], [], []
     for k, signal in enumerate(data.outputs):
         own = record.only(k)
@@ -84,19 +89,24 @@ def identify(record: Record) -> tuple[Response, Regression]:
         size = finer
     coarse = record.coarse(size)
     sample = coarse.excerpt(_SEARCH_ROWS).settled(rough.settling)
-    response = Search(Regression(sample)).best(rough)
-    cleaned = _without_outliers(sample, response)
-    drift = _drift(cleaned, response)
-    if cleaned is not sample or np.isfinite(drift):
-        search = Search(Regression(cleaned, drift))
-        response = search.best(search.rough())
+    response = Search(Regression(sample)).quick(rough)
+    sample = _without_outliers(sample, response)
+    for _ in range(2):
+        response = Search(_regression(sample, response)).quick(response)
+    search = Search(_regression(sample, response))
+    response = search.best(search.rough())
+    response = Search(_regression(sample, response)).again(response)
     whole = _without_outliers(coarse.excerpt(_FINAL_ROWS).settled(response.settling), response)
     if len(coarse) > _SEARCH_ROWS:
-        response = replace(response, unsettled=False)
-    regression = Regression(whole, drift)
+        response = Regression(whole).solve(replace(response, unsettled=False))[0]
+    regression = _regression(whole, response)
     response = regression.tune(response, trials=5)[0]
-    # The drift filter leaves the level to the first samples. The mean is the better guess.
-    response.coefficients[0] += np.nanmean(whole.outputs[:, 0] - regression.predict(response))
+    # The model is for the time after the record, so its level is that of the later half.
+    errors = whole.outputs[:, 0] - regression.predict(response)
+    errors = errors[np.isfinite(errors)]
+    weights = np.ones(len(errors)) if regression.weights is None else regression.weights**2
+    late = slice(len(errors) // 2, None)
+    response.coefficients[0] += np.average(errors[late], weights=weights[late])
     return replace(response, dynamics=tuple(d.ordered() for d in response.dynamics)), regression
 
 
@@ -110,12 +120,18 @@ def _without_outliers(record: Record, response: Response) -> Record:
     return replace(record, outputs=np.where(wild[:, None], np.nan, record.outputs))
 
 
-def _drift(record: Record, response: Response) -> float:
-    """The time over which errors count, if they wander. It spans a whole response."""
-    drift = max(response.settling / 2, 20 * record.step)
-    plain, filtered = (Regression(record, t).solve(response)[1] for t in (np.inf, drift))
-    matters = plain.std() > 0.02 * np.nanstd(record.outputs)
-    return drift if matters and filtered.std() < 0.75 * plain.std() else np.inf
+def _regression(record: Record, response: Response) -> Regression:
+    """One that suits the response's errors, which may follow moves and may wander."""
+    errors = record.outputs[:, 0] - Regression(record).predict(response)
+    errors = errors[np.isfinite(errors)]
+    weights = weights_for(record, errors - np.median(errors), max(response.settling, record.step))
+    # Errors must still count from one move to the next, or the steady gains would be lost.
+    travel = np.abs(np.diff(record.inputs, axis=0)).max(axis=1).sum()
+    drift = max(response.settling, record.step * max(len(record) / max(travel, 1), 20))
+    plain, filtered = (Regression(record, time, weights) for time in (np.inf, drift))
+    before, after = (rms(regression.solve(response)[1]) for regression in (plain, filtered))
+    wanders = before > 0.02 * np.nanstd(record.outputs) and after < _WANDERS * before
+    return filtered if wanders else plain
 
 
 def _gains(

@@ -35,23 +35,40 @@ def _add(file: ModelText, output: Signal, response: Response) -> None:
     terms = sorted(weights, key=lambda term: (len(term), term))
     factors = [_coefficient(file, output, term, weights[term]) for term in terms]
     file.section(name)
-    signals = list(file.moves)
+    signals, delayed = list(file.moves), list(file.moves)
     for k in response.inputs:
         stem = f"{name}_{list(file.inputs)[k]}"
         if delay := response.delays[k] / SECONDS[file.time_unit]:
             signals[k] = file.define(
                 f"{stem}_delayed", [f"delay({signals[k]}, {number(delay, 4)})"]
             )
-        if not response.shared and response.dynamics[k].lag:
+        delayed[k] = signals[k]
+        if not response.shared and k in response.paths and response.dynamics[k].lag:
             lagged = file.names.new(f"{stem}_lagged")
             _lag(file, stem, (signals[k], lagged), response.dynamics[k], 0.0, "")
             signals[k] = lagged
     summands += [f"{f} * {monomial(t, signals)}" for f, t in zip(factors, terms, strict=True)]
+    passing = [_passing(file, name, response, delayed)] if response.passing else []
     if response.shared and response.terms and response.dynamics[0].lag:
         steady = file.define(f"{name}_steady", summands)
-        _lag(file, name, (steady, name), response.dynamics[0], level, output.unit)
-    else:
-        file.output(name, summands, output.unit)
+        lagged, unit = (file.names.new(f"{name}_lagged"), "") if passing else (name, output.unit)
+        _lag(file, name, (steady, lagged), response.dynamics[0], level, unit)
+        summands = [lagged] * bool(passing)
+    if summands:
+        file.output(name, [*summands, *passing], output.unit)
+
+
+def _passing(file: ModelText, name: str, response: Response, signals: Sequence[str]) -> str:
+    """The part that acts at once and fades. Its numbers have no names: no steady state has them."""
+    weights = response.coefficients[1 + len(response.terms) :]
+    summands = [
+        f"{number(weight / file.box.half[list(term)].prod(), 5)} * {monomial(term, signals)}"
+        for term, weight in zip(response.passing, weights, strict=False)
+    ]
+    sudden, faded = file.define(f"{name}_sudden", summands), file.names.new(f"{name}_faded")
+    fade = number(response.fade / SECONDS[file.time_unit], 5)
+    file.state(faded, f"({sudden} - {faded}) / {fade}", 0)
+    return f"({sudden} - {faded})"
 
 
 def _coefficient(file: ModelText, output: Signal, term: Term, weight: float) -> str:

@@ -6,7 +6,8 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.errors import Finding, InputError
-from trimtab.fit.record import Record, scatter
+from trimtab.fit.record import Record
+from trimtab.fit.residuals import scatter
 from trimtab.fit.terms import unexplained
 from trimtab.fit.wording import listed
 

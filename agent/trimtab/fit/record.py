@@ -7,13 +7,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from trimtab.arrays import Array, Mask
+from trimtab.fit.residuals import scatter
 from trimtab.table.signals import Signal
 
 _GAP_SAMPLES = 30
 """A pause of so many usual intervals is a gap in the recording, and not a few lost samples."""
 _STRETCHES = 8
-_MAD = 1.4826
-"""Turns the median absolute deviation of normal noise into its standard deviation."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,9 @@ class Record:
             outputs=self.outputs[chosen],
             restarts=self.restarts[chosen],
         )
+
+    def from_unknown_state(self) -> "Record":
+        return replace(self, restarts=np.append(True, self.restarts[1:]))
 
     def only(self, output: int) -> "Record":
         return replace(self, outputs=self.outputs[:, output : output + 1])
@@ -88,11 +90,6 @@ class Record:
         for start, end in zip(starts, [*starts[1:], len(self)], strict=True):
             outputs[start : start + min(int(seconds / self.step) + 1, (end - start) // 2)] = np.nan
         return replace(self, outputs=outputs)
-
-
-def scatter(values: Array) -> float:
-    """A standard deviation about zero that a few wild values do not change."""
-    return _MAD * float(np.median(np.abs(values)))
 
 
 def without_spikes(signal: Signal, notes: list[str], *, output: bool) -> Signal:

@@ -5,6 +5,8 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from trimtab.arrays import Array
 
+_MAD = 1.4826
+"""Turns the median absolute deviation of normal noise into its standard deviation."""
 _WINDOW_SHARE = 8
 """Autocovariances are trusted up to this fraction of the record, with Bartlett's taper."""
 
@@ -12,6 +14,11 @@ _WINDOW_SHARE = 8
 def rms(values: Array) -> float:
     known = values[np.isfinite(values)]
     return float(np.sqrt(np.mean(known**2))) if known.size else np.nan
+
+
+def scatter(values: Array) -> float:
+    """A standard deviation about zero that a few wild values do not change."""
+    return _MAD * float(np.median(np.abs(values)))
 
 
 def coloured(residuals: Array, directions: Array) -> Array:

@@ -25,47 +25,55 @@ class Response:
     delays: tuple[float, ...]
     dynamics: tuple[Dynamics, ...]
     shared: bool
+    passing: tuple[Term, ...] = ()
+    fade: float = 0.0
+    """Terms that act at once and fade with this time constant, so leave no steady effect."""
     unsettled: bool = False
     """Whether the record starts in a transient, which is fitted and is no part of the model."""
     coefficients: Array = field(default_factory=lambda: np.zeros(0), compare=False)
-    """Of the constant, of each term, and of that transient."""
+    """Of the constant, of each term, of each passing one, and of that transient."""
 
     @property
     def inputs(self) -> list[int]:
-        return sorted({k for term in self.terms for k in term})
+        return sorted({k for term in (*self.terms, *self.passing) for k in term})
 
     @property
     def paths(self) -> list[int]:
         """The entries of ``dynamics`` that are in use."""
-        return [0] * bool(self.terms) if self.shared else self.inputs
+        lasting = sorted({k for term in self.terms for k in term})
+        return [0] * bool(lasting) if self.shared else lasting
 
     @property
     def settling(self) -> float:
         """The seconds in which 98% of a move shows."""
-        lags = [self.dynamics[k].slowest for k in self.paths]
+        lags = [self.dynamics[k].slowest for k in self.paths] + [self.fade] * bool(self.passing)
         return 4 * max(lags, default=0) + max((self.delays[k] for k in self.inputs), default=0)
 
     @property
     def size(self) -> int:
-        return len(self.terms) + len(self.times()) + self.unsettled
+        return len(self.terms) + len(self.passing) + len(self.times()) + self.unsettled
 
     def times(self, inputs: Collection[int] | None = None) -> list[tuple[int, str]]:
         """The delays and the parts of the dynamics that it has, of some inputs or of all."""
         chosen = [k for k in self.inputs if inputs is None or k in inputs]
-        paths = self.paths if self.shared else chosen
+        paths = self.paths if self.shared else [k for k in self.paths if k in chosen]
         delays = [(k, "delay") for k in chosen if self.delays[k]]
-        return delays + [(k, part) for k in paths for part in self.dynamics[k].parts]
+        fade = [(0, "fade")] * bool(self.passing)
+        return delays + fade + [(k, part) for k in paths for part in self.dynamics[k].parts]
 
     def time(self, k: int, part: str) -> float:
+        if part == "fade":
+            return self.fade
         return self.delays[k] if part == "delay" else float(getattr(self.dynamics[k], part))
 
     def changed(self, k: int, **parts: float) -> "Response":
         delays, dynamics = list(self.delays), list(self.dynamics)
+        fade = parts.pop("fade", self.fade)
         if "delay" in parts:
             delays[k] = parts.pop("delay")
         if parts:
             dynamics[k] = replace(dynamics[k], **parts)
-        return replace(self, delays=tuple(delays), dynamics=tuple(dynamics))
+        return replace(self, delays=tuple(delays), dynamics=tuple(dynamics), fade=fade)
 
 
 def _lagged(record: Record, k: int, delay: float, dynamics: Dynamics) -> Array:
@@ -79,9 +87,10 @@ class Regression:
     projection). With ``drift``, errors that last longer than so many seconds count for little.
     """
 
-    def __init__(self, record: Record, drift: float = np.inf) -> None:
-        self.record, self.drift = record, drift
+    def __init__(self, record: Record, drift: float = np.inf, weights: Array | None = None) -> None:
+        self.record, self.drift, self.weights = record, drift, weights
         self._known = np.isfinite(record.outputs[:, 0])
+        self._pole = np.exp(-record.step / self._known.mean() / drift)
         self._inputs = list(record.inputs.T)
         self.observed = self._filtered(record.outputs[:, 0])
         self.duration = record.step * len(record)
@@ -92,10 +101,9 @@ class Regression:
     def _filtered(self, values: Array) -> Array:
         """The innovations of white noise on a random walk: a high-pass filter."""
         known = values[self._known]
-        if not np.isfinite(self.drift):
-            return known
-        pole = np.exp(-self.record.step / self._known.mean() / self.drift)
-        return np.asarray(lfilter([1, -1], [1, -pole], known))
+        if np.isfinite(self.drift):
+            known = np.asarray(lfilter([1, -1], [1, -self._pole], known))
+        return known if self.weights is None else known * self.weights
 
     def columns(self, response: Response, terms: Sequence[Term]) -> list[Array]:
         used, signals = {k for term in terms for k in term}, list(self._inputs)
@@ -105,8 +113,13 @@ class Regression:
         after = response.dynamics[0] if response.shared else Dynamics()
         return [after.respond(product(term, signals), self.record) for term in terms]
 
+    def _passing(self, response: Response, terms: Sequence[Term]) -> list[Array]:
+        sudden = self.columns(replace(response, shared=True, dynamics=(Dynamics(),)), terms)
+        return [now - Dynamics(response.fade).respond(now, self.record) for now in sudden]
+
     def _basis(self, response: Response) -> list[Array]:
         columns = [np.ones(len(self.record)), *self.columns(response, response.terms)]
+        columns += self._passing(response, response.passing) if response.passing else []
         if response.unsettled:
             lag = max((response.dynamics[k].slowest for k in response.paths), default=0.0)
             ages = np.arange(len(self.record)) * self.record.step / max(lag, self.record.step)
@@ -116,8 +129,9 @@ class Regression:
     def design(self, response: Response) -> Array:
         return as_array([self._filtered(column) for column in self._basis(response)]).T
 
-    def candidates(self, response: Response, terms: Sequence[Term]) -> Array:
-        return as_array([self._filtered(column) for column in self.columns(response, terms)]).T
+    def candidates(self, response: Response, terms: Sequence[Term], passing: Sequence[Term]) -> Array:
+        columns = [*self.columns(response, terms), *self._passing(response, passing)]
+        return as_array([self._filtered(column) for column in columns]).T
 
     def solve(self, response: Response) -> tuple[Response, Array]:
         """With the best coefficients for its times, and the residuals."""
@@ -144,6 +158,8 @@ class Regression:
             "delay": (1e-3 * step, self.duration / 4),
             "lead": (-self.duration, self.duration),
             "damping": (0.03, 1.0),
+            # A slower fade could pass for a steady effect.
+            "fade": (step / 2, max(step, *(d.slowest for d in response.dynamics))),
         }
         low, high = as_array([limits.get(p, (step / 10, self.duration / 2)) for _, p in free]).T
         # Like a logarithm for long times, and linear through zero.

@@ -12,9 +12,11 @@ from trimtab.fit.response import Regression, Response
 from trimtab.fit.terms import Term, factors_of, support, terms_up_to
 
 _EVIDENCE = 12.0
-"""For each coefficient: 3.5 standard errors, since dozens are tried and the errors are estimated."""
-_NEGLIGIBLE = 2e-3
-"""Of the output's standard deviation. A part that changes the fit by less is not worth reading."""
+"""3.5 standard errors, since dozens of coefficients are tried and the errors are estimated."""
+_NEGLIGIBLE, _MARKED = 2e-3, 2e-2
+"""Of the output's standard deviation. Changes of the fit: not worth reading; not to be missed."""
+_FEW_INPUTS = 4
+_AHEAD = 4
 _LEAST_SUPPORT = 0.2
 _ROWS_PER_COEFFICIENT = 4
 
@@ -34,14 +36,20 @@ class Search:
         self._inputs = regression.record.inputs.shape[1]
         degree = 4 if self._inputs == 1 else 3
         self._terms = terms_up_to(degree, self._inputs, most=80)
-        self._least = _NEGLIGIBLE * float(np.nanstd(regression.record.outputs))
+        self._spread = float(np.nanstd(regression.record.outputs))
 
     def _earns(self, simple: Fit, rich: Fit) -> bool:
         if rich[0].size * _ROWS_PER_COEFFICIENT > len(rich[1]):
             return False
-        matters = _cost(simple) - _cost(rich) > self._least**2 * len(rich[1])
-        extra = max(rich[0].size - simple[0].size, 1)
-        return matters and evidence(simple[1], rich[1]) > _EVIDENCE + 4 * (extra - 1)
+        change = np.sqrt(max(_cost(simple) - _cost(rich), 0) / len(rich[1]))
+        if change <= _NEGLIGIBLE * self._spread:
+            return False
+        needed = _EVIDENCE + 4 * max(rich[0].size - simple[0].size - 1, 0)
+        # Nearly every plant is curved, and to miss that is to miss its optimum.
+        added = {len(term) for term in {*rich[0].terms} - {*simple[0].terms}}
+        if 2 in added and 1 not in added and change > _MARKED * self._spread:
+            needed /= 2
+        return evidence(simple[1], rich[1]) > needed
 
     def rough(self) -> Response:
         """One lag and a dead time for each input, from a grid, since these have local minima."""
@@ -70,14 +78,19 @@ class Search:
         )
         return min([fit, *map(self._regression.solve, trials)], key=_cost)
 
+    def quick(self, start: Response) -> Response:
+        """With more terms, but no other dynamics."""
+        return self._regression.tune(self._add_terms(self._regression.solve(self._curved(start)))[0])[0]
+
     def best(self, rough: Response) -> Response:
-        shared = self._refine(self._regression.solve(rough))
+        shared = self._refine(self._regression.tune(rough))
         start = shared[0] if shared[0].terms else rough
         own = replace(
             start,
             terms=tuple(dict.fromkeys((*rough.terms, *start.terms))),
             dynamics=(Dynamics(start.dynamics[0].slowest or self._step),) * self._inputs,
             shared=False,
+            passing=(),
         )
         fit = self._regression.solve(own)
         for k in range(self._inputs):
@@ -89,8 +102,20 @@ class Search:
             return apart[0] if _cost(apart) < 0.9 * _cost(shared) else shared[0]
         return shared[0] if self._earns(apart, shared) else apart[0]
 
+    def _curved(self, response: Response) -> Response:
+        """With every square and product that the data support, if there are few enough."""
+        room = len(self._regression.observed) // (2 * _ROWS_PER_COEFFICIENT)
+        for term in self._terms if self._inputs <= _FEW_INPUTS else ():
+            new = len(term) == 2 and term not in response.terms and response.size < room
+            if new and self._supported(term, response):
+                response = replace(response, terms=(*response.terms, term))
+        return response
+
+    def again(self, start: Response) -> Response:
+        return self._refine(self._regression.solve(start))[0]
+
     def _refine(self, fit: Fit) -> Fit:
-        fit = self._add_terms(fit)
+        fit = self._add_terms(self._regression.tune(self._curved(fit[0]), trials=5))
         for _ in range(3):
             before = fit[0].size
             for k in fit[0].inputs:
@@ -106,31 +131,42 @@ class Search:
     def _add_terms(self, fit: Fit) -> Fit:
         """Looks a few terms ahead, since what one leaves unexplained hides another's worth."""
         ahead, misses = fit, 0
-        while misses < 3 and (term := self._next_term(ahead)):
-            richer = replace(ahead[0], terms=(*ahead[0].terms, term))
-            ahead, misses = self._regression.tune(richer, term, trials=3), misses + 1
+        while misses < _AHEAD and (richer := self._with_next_term(ahead)):
+            # Between tunings of the times, a term costs one linear solve.
+            ahead, misses = self._regression.solve(richer), misses + 1
+            if misses == _AHEAD or misses == 1:
+                ahead = self._regression.tune(richer, trials=3)
             if self._earns(fit, ahead):
                 fit, misses = ahead, 0
         unsettled = self._regression.tune(replace(fit[0], unsettled=True), trials=4)
         return unsettled if not fit[0].unsettled and self._earns(fit, unsettled) else fit
 
-    def _next_term(self, fit: Fit) -> Term | None:
+    def _with_next_term(self, fit: Fit) -> Response | None:
         response, residuals = fit
+        if not response.passing:
+            lag = max(dynamics.slowest for dynamics in response.dynamics)
+            response = replace(response, fade=max(lag / 2, self._step))
         terms = [
             term
             for term in self._terms
             if term not in response.terms
             and (len(term) < 3 or factors_of(term) & {*response.terms})
         ]
-        if not terms:
+        passing = [t for t in response.terms if t not in response.passing and len(t) < 3]
+        if not (terms or passing):
             return None
         basis = np.linalg.qr(self._regression.design(response))[0]
-        columns = self._regression.candidates(response, terms)
+        columns = self._regression.candidates(response, terms, passing)
         columns -= basis @ (basis.T @ columns)
         gains = (residuals @ columns) ** 2 / ((columns**2).sum(axis=0) + 1e-9)
         # Of two that fit alike, the lower degree is the safer beyond the data.
-        order = np.argsort(-gains / [2 ** len(term) for term in terms])
-        return next((terms[k] for k in order[:12] if self._supported(terms[k], response)), None)
+        gains /= [*(2 ** len(term) for term in terms), *(4 ** len(term) for term in passing)]
+        for k in np.argsort(-gains)[:12].tolist():
+            if k >= len(terms):
+                return replace(response, passing=(*response.passing, passing[k - len(terms)]))
+            if self._supported(terms[k], response):
+                return replace(response, terms=(*response.terms, terms[k]))
+        return None
 
     def _richer(self, response: Response, k: int) -> Iterator[Response]:
         path = 0 if response.shared else k
@@ -164,26 +200,33 @@ class Search:
         if response.unsettled:
             yield replace(response, unsettled=False), ()
         for k in response.inputs:
-            yield replace(response, terms=tuple(t for t in response.terms if k not in t)), ()
+            terms, passing = (
+                tuple(term for term in group if k not in term)
+                for group in (response.terms, response.passing)
+            )
+            yield replace(response, terms=terms, passing=passing), ()
+        for term in response.passing:
+            yield replace(response, passing=tuple(t for t in response.passing if t != term)), ()
         for term in response.terms:
             # A gain stays while its input has any effect, so that the agent can refit it.
             if len(term) > 1:
                 yield replace(response, terms=tuple(t for t in response.terms if t != term)), ()
         for k, part in response.times():
             inputs = tuple(response.inputs) if response.shared else (k,)
-            if part != "lag":
+            if part not in ("lag", "fade"):
                 yield response.changed(k, **{part: 0.0}), inputs
-            elif response.dynamics[k].parts == ["lag"]:
+            elif part == "lag" and response.dynamics[k].parts == ["lag"]:
                 yield response.changed(k, lag=0.0), inputs
 
     def _prune(self, fit: Fit) -> Fit:
-        regression = self._regression
+        regression, whole = self._regression, fit
         while True:
             trials = (
                 regression.tune(simpler, inputs, trials=4) if inputs else regression.solve(simpler)
                 for simpler, inputs in self._simpler(fit[0])
             )
-            needless = [trial for trial in trials if not self._earns(trial, fit)]
+            # Each loss makes the next look smaller, so they are judged together too.
+            needless = [t for t in trials if not (self._earns(t, fit) or self._earns(t, whole))]
             if not needless:
                 return fit
             fit = min(needless, key=_cost)

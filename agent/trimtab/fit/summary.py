@@ -1,5 +1,6 @@
 """A fit's report as JSON, and as the tables that the terminal and the page share."""
 
+import math
 from typing import Any
 
 from trimtab.fit.result import Fitted
@@ -30,7 +31,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{float(f'{value:.4g}'):g}" if value == value else "\N{EN DASH}"
+        return f"{float(f'{value:.4g}'):g}" if math.isfinite(value) else "unknown"
     return str(value)
 
 

@@ -31,9 +31,9 @@ def scalar(text: str) -> str:
     return text if plain else json.dumps(tidy(text).replace("${", "$ {"), ensure_ascii=False)
 
 
-def comment(text: str, indent: str = "") -> list[str]:
+def comment(text: str) -> list[str]:
     line = "".join(c if c.isprintable() else " " for c in text)
-    return [f"{indent}# {part}" for part in textwrap.wrap(line, _WIDTH - 2 - len(indent))]
+    return [f"# {part}" for part in textwrap.wrap(line, _WIDTH - 2)]
 
 
 def remarked(line: str, remark: str) -> str:

@@ -1,0 +1,68 @@
+"""Writes a model file again with fitted parameters, and otherwise as its author left it."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import yaml
+
+from trimtab.errors import Finding, InputError
+from trimtab.fit.estimation import Verdict
+from trimtab.fit.wording import comment, number, remarked, scalar
+from trimtab.settings.document import MAX_BYTES
+from trimtab.settings.text import read_text
+
+
+def calibrated_text(
+    source: Path,
+    target: Path,
+    header: str,
+    before: Mapping[str, float],
+    verdicts: Mapping[str, Verdict],
+) -> str:
+    """A copy with the new numbers, or else a file that extends the old one."""
+    remarks = {}
+    for name, verdict in verdicts.items():
+        known = math.isfinite(verdict.error)
+        error = f"standard error {verdict.error:.2g}" if known else "not fixed by the data"
+        remarks[name] = f"{error}; it was {before[name]:.6g}"
+    values = {name: number(verdict.value, 7) for name, verdict in verdicts.items()}
+    text = read_text(source, MAX_BYTES).replace("\r\n", "\n").replace("\r", "\n")
+    moved = source.resolve().parent != target.resolve().parent
+    names_files = re.search(
+        r"^\W?extends\W?\s*:|\bfile\W?\s*:|\.csv\b", _without_comments(text), re.M
+    )
+    if not (moved and names_files) and (copy := _replaced(text, values)):
+        lines = [comment(f"  {name} = {values[name]}: {remarks[name]}")[0] for name in values]
+        return "\n".join([header.rstrip(), *lines, copy.rstrip()]) + "\n"
+    if source.resolve() == target.resolve():
+        message = "its parameters cannot be replaced where they stand; name another file"
+        raise InputError(Finding(message, str(source), place="--output"))
+    base = Path(os.path.relpath(source.resolve(), target.resolve().parent)).as_posix()
+    lines = [remarked(f"  {scalar(name)}: {values[name]}", remarks[name]) for name in values]
+    top = [header.rstrip(), "format: 1", f"extends: {json.dumps(base, ensure_ascii=False)}"]
+    return "\n".join([*top, "parameters:", *lines]) + "\n"
+
+
+def _without_comments(text: str) -> str:
+    return re.sub(r"(^|\s)#.*", "", text)
+
+
+def _replaced(text: str, values: Mapping[str, str]) -> str | None:
+    """None unless each value stands by itself in the file's own ``parameters``."""
+    try:
+        root = yaml.compose(text, Loader=yaml.SafeLoader)
+    except yaml.YAMLError:
+        return None
+    block = next((node for key, node in root.value if key.value == "parameters"), None)
+    entries = block.value if isinstance(block, yaml.MappingNode) else []
+    nodes = [(key.value, node) for key, node in entries if key.value in values]
+    for name, node in reversed(nodes):
+        start, end = node.start_mark.index, node.end_mark.index
+        if not isinstance(node, yaml.ScalarNode) or text[start] in "&*":
+            return None
+        text = text[:start] + values[name] + text[end:]
+    return text if len(nodes) == len(values) else None
