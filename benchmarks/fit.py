@@ -44,7 +44,10 @@ def write_long_record(path, rows, inputs, outputs):
     u = np.repeat(rng.uniform(0, 10, (rows // 400 + 1, inputs)), 400, axis=0)[:rows].round(2)
     columns = [np.arange(rows), *u.T]
     for k in range(outputs):
-        steady, pole = u @ (1.0 + np.arange(inputs)) + 0.2 * u[:, 0] ** 2, np.exp(-1 / (60 + 20 * k))
+        steady, pole = (
+            u @ (1.0 + np.arange(inputs)) + 0.2 * u[:, 0] ** 2,
+            np.exp(-1 / (60 + 20 * k)),
+        )
         late = np.append(np.zeros(10 + 5 * k), steady - steady[0])[:rows]
         columns.append(steady[0] + lfilter([0, 1 - pole], [1, -pole], late) + rng.normal(size=rows))
     names = ["time", *(f"u{k}" for k in range(inputs)), *(f"y{k}" for k in range(outputs))]
@@ -123,4 +126,6 @@ def _scores(folder, agent, plant):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"speed": speed, "heater": heater, "plants": plants}[sys.argv[1]](Path(scratch), *sys.argv[2:])
+        {"speed": speed, "heater": heater, "plants": plants}[sys.argv[1]](
+            Path(scratch), *sys.argv[2:]
+        )

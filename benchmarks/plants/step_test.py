@@ -16,7 +16,9 @@ def step_test(spec, seed, moves=15, samples=100, lags=4):
     for row in range((moves + 1) * samples):
         process.advance(row * step)
         if row and not row % samples:
-            for name, value in zip(model.inputs, rng.uniform(model.u_min, model.u_max), strict=True):
+            for name, value in zip(
+                model.inputs, rng.uniform(model.u_min, model.u_max), strict=True
+            ):
                 process.set_input(name, float(f"{value:.4g}"))
         values = [row * step, *process.inputs.values(), *process.measure().values()]
         lines.append(",".join(f"{value:.8g}" for value in values))

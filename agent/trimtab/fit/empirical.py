@@ -126,9 +126,8 @@ def _regression(record: Record, response: Response) -> Regression:
     errors = errors[np.isfinite(errors)]
     weights = weights_for(record, errors - np.median(errors), max(response.settling, record.step))
     # Errors must still count from one move to the next, or the steady gains would be lost.
-    travel = np.abs(np.diff(record.inputs, axis=0)).max(axis=1).sum()
-    drift = max(response.settling, record.step * max(len(record) / max(travel, 1), 20))
-    plain, filtered = (Regression(record, time, weights) for time in (np.inf, drift))
+    plain = Regression(record, weights=weights)
+    filtered = Regression(record, max(response.settling, plain.hold, 20 * record.step), weights)
     before, after = (rms(regression.solve(response)[1]) for regression in (plain, filtered))
     wanders = before > 0.02 * np.nanstd(record.outputs) and after < _WANDERS * before
     return filtered if wanders else plain

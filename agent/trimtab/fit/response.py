@@ -94,6 +94,11 @@ class Regression:
         self._inputs = list(record.inputs.T)
         self.observed = self._filtered(record.outputs[:, 0])
         self.duration = record.step * len(record)
+        travel = float(np.abs(np.diff(record.inputs, axis=0)).max(axis=1).sum())
+        self.hold = self.duration / max(travel, 1)
+        """The usual time between moves."""
+        self.longest_tail = max(0.6 * self.hold, self.duration / 40)
+        """After a quick start, a slower approach would be drift, or a guess at where it ends."""
         self.points = record.inputs[:: len(record) // 2000 + 1].T
         # Most trials change one input's times, so the others' responses can be kept.
         self._lagged = lru_cache(maxsize=2 * len(self._inputs) + 2)(partial(_lagged, record))
@@ -129,7 +134,9 @@ class Regression:
     def design(self, response: Response) -> Array:
         return as_array([self._filtered(column) for column in self._basis(response)]).T
 
-    def candidates(self, response: Response, terms: Sequence[Term], passing: Sequence[Term]) -> Array:
+    def candidates(
+        self, response: Response, terms: Sequence[Term], passing: Sequence[Term]
+    ) -> Array:
         columns = [*self.columns(response, terms), *self._passing(response, passing)]
         return as_array([self._filtered(column) for column in columns]).T
 
@@ -146,6 +153,19 @@ class Regression:
         columns = zip(response.coefficients, self._basis(response), strict=True)
         return np.asarray(sum(coefficient * column for coefficient, column in columns))
 
+    def _limits(self, response: Response, k: int, part: str) -> tuple[float, float]:
+        step = self.record.step
+        if part in ("lag", "second"):
+            quick_start = response.passing or response.dynamics[k].lead > 0
+            return step / 10, max(self.longest_tail, step) if quick_start else self.duration / 2
+        return {
+            "delay": (1e-3 * step, self.duration / 4),
+            "lead": (-self.duration, self.duration),
+            "damping": (0.03, 1.0),
+            # A slower fade could pass for a steady effect.
+            "fade": (step / 2, max(step, *(dynamics.slowest for dynamics in response.dynamics))),
+        }[part]
+
     def tune(
         self, response: Response, inputs: Collection[int] | None = None, trials: int = 15
     ) -> tuple[Response, Array]:
@@ -154,14 +174,7 @@ class Regression:
         start, residuals = self.solve(response)
         if not free or not (size := float(np.linalg.norm(residuals))):
             return start, residuals
-        limits = {
-            "delay": (1e-3 * step, self.duration / 4),
-            "lead": (-self.duration, self.duration),
-            "damping": (0.03, 1.0),
-            # A slower fade could pass for a steady effect.
-            "fade": (step / 2, max(step, *(d.slowest for d in response.dynamics))),
-        }
-        low, high = as_array([limits.get(p, (step / 10, self.duration / 2)) for _, p in free]).T
+        low, high = as_array([self._limits(response, k, part) for k, part in free]).T
         # Like a logarithm for long times, and linear through zero.
         units = as_array([0.1 if part == "damping" else step for _, part in free])
 

@@ -80,7 +80,9 @@ class Search:
 
     def quick(self, start: Response) -> Response:
         """With more terms, but no other dynamics."""
-        return self._regression.tune(self._add_terms(self._regression.solve(self._curved(start)))[0])[0]
+        return self._regression.tune(
+            self._add_terms(self._regression.solve(self._curved(start)))[0]
+        )[0]
 
     def best(self, rough: Response) -> Response:
         shared = self._refine(self._regression.tune(rough))
@@ -153,6 +155,10 @@ class Search:
             and (len(term) < 3 or factors_of(term) & {*response.terms})
         ]
         passing = [t for t in response.terms if t not in response.passing and len(t) < 3]
+        if any(
+            response.dynamics[k].slowest > self._regression.longest_tail for k in response.paths
+        ):
+            passing = []
         if not (terms or passing):
             return None
         basis = np.linalg.qr(self._regression.design(response))[0]
