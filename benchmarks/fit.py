@@ -3,7 +3,6 @@
 import json
 import re
 import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -72,10 +71,11 @@ def speed(folder):
 
 
 def heater(folder, path):
-    """The second half is simulated as the plant went into it, and no sample of it is fitted."""
+    """Fits the first half, and simulates the second from its inputs alone."""
     head, *rows = Path(path).read_text(encoding="utf-8").splitlines()
     halves = folder / "first.csv", folder / "second.csv"
-    for half, part in zip(halves, (rows[: len(rows) // 2], rows[len(rows) // 2 :]), strict=True):
+    middle = len(rows) // 2
+    for half, part in zip(halves, (rows[:middle], rows[middle:]), strict=True):
         half.write_text("\n".join([head, *part]), encoding="utf-8")
     flags = ("--inputs", "Q1", "--outputs", "T1", "-o", folder / "model.yaml")
     report = fit(halves[0], *flags, "--validate", halves[1])[0]

@@ -4,7 +4,7 @@ import math
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,6 @@ from trimtab.cli.output import errors, stages
 from trimtab.errors import Finding, InputError
 from trimtab.fit.result import Fitted
 from trimtab.table.hints import Hints
-from trimtab.table.recording import Recording
 
 if TYPE_CHECKING:
     from trimtab.fit.dataset import Dataset
@@ -44,31 +43,21 @@ def from_data(
 ) -> Fitted:
     with stages() as stage:
 
-        def read(path: Path, choose: "Callable[[Recording], Dataset]") -> "Dataset":
+        def read(path: Path) -> "Dataset":
             with recorded.reading(path, hints, stage("Reading")) as recording:
-                found = choose(recording)
+                found = choose(recording, wanted.inputs, wanted.outputs)
                 notes.extend(recording.notes)
                 return found
 
         if wanted.model:
             from trimtab.fit.calibration import Calibration
 
-            fit = Calibration(wanted.model, _parts(wanted.parameters))
-            data, test = (
-                p and read(p, lambda r: fit.dataset(r, wanted.inputs, wanted.outputs))
-                for p in (path, other)
-            )
-            assert data
-            return fit.fit(data, test, wanted.output, stage("Fitting"))
-        from trimtab.fit.dataset import chosen_dataset
-        from trimtab.fit.empirical import fit_empirical
-
-        data, test = (
-            p and read(p, lambda r: chosen_dataset(r, wanted.inputs, wanted.outputs))
-            for p in (path, other)
-        )
-        assert data
-        return fit_empirical(data, test, stage("Fitting"))
+            calibration = Calibration(wanted.model, _parts(wanted.parameters), wanted.output)
+            choose, fit = calibration.dataset, calibration.fit
+        else:
+            from trimtab.fit.dataset import chosen_dataset as choose
+            from trimtab.fit.empirical import fit_empirical as fit
+        return fit(read(path), read(other) if other else None, stage("Fitting"))
 
 
 def from_simulator(

@@ -16,12 +16,9 @@ from trimtab.fit.residuals import noise_of, rms
 from trimtab.fit.result import Fitted, Prediction, poor_predictions
 from trimtab.fit.simulation import Simulation
 from trimtab.fit.wording import header, listed
-from trimtab.model.checks import check_model
 from trimtab.model.steady_state import SteadyStates
 from trimtab.model.symbolic import Model
-from trimtab.settings.document import Document
-from trimtab.settings.model import ModelFile
-from trimtab.settings.plant import PlantFile
+from trimtab.project import load_model
 from trimtab.table.hints import Progress
 from trimtab.table.recording import Column, Recording
 from trimtab.table.signals import matching, no_column
@@ -33,24 +30,14 @@ _MOST_UNASKED = 30
 _UNSURE = 0.25
 
 
-def _load(path: Path) -> ModelFile:
-    document = Document(path)
-    if "setpoints" in document.data:
-        raise InputError(
-            Finding("this is an agent file; name its model", str(path), place="--model")
-        )
-    spec = document.validate(PlantFile if "sensors" in document.data else ModelFile)
-    check_model(document)
-    if spec is None or document.findings:
-        raise InputError(*document.findings)
-    return spec
-
-
 class Calibration:
-    """``wanted`` has names or patterns. With none, every parameter that matters is fitted."""
+    """``wanted`` has names or patterns. With none, every parameter that matters is fitted.
 
-    def __init__(self, path: Path, wanted: Sequence[str]) -> None:
-        self._path, self._model = path, Model(_load(path))
+    ``target`` is where the file will be saved.
+    """
+
+    def __init__(self, path: Path, wanted: Sequence[str], target: Path) -> None:
+        self._path, self._target, self._model = path, target, Model(load_model(path)[0])
         self._steady, known = SteadyStates(self._model), self._model.parameters
         self._wanted: list[str] = []
         for wish in wanted:
@@ -105,19 +92,16 @@ class Calibration:
             tied[name if name in names else alike[0]] = column
         return tied
 
-    def fit(self, data: Dataset, other: Dataset | None, target: Path, progress: Progress) -> Fitted:
-        """``target`` is where the file will be saved."""
+    def fit(self, data: Dataset, other: Dataset | None, progress: Progress) -> Fitted:
         try:
-            return self._fit(data, other, target, progress)
+            return self._fit(data, other, progress)
         except SolveError as error:
             message = (
                 f"{error}; check the starting values, and that the data have the model's units"
             )
             raise InputError(Finding(message, str(self._path))) from None
 
-    def _fit(
-        self, data: Dataset, other: Dataset | None, target: Path, progress: Progress
-    ) -> Fitted:
+    def _fit(self, data: Dataset, other: Dataset | None, progress: Progress) -> Fitted:
         model, recorded = self._model, [s.name for s in data.inputs[len(self._model.inputs) :]]
         if other and [s.name for s in (*other.inputs, *other.outputs)] != [
             s.name for s in (*data.inputs, *data.outputs)
@@ -140,14 +124,15 @@ class Calibration:
         fine = raw.outputs - estimation.predict(raw, estimation.point)
         predictions = [
             Prediction(
-                *(s.name, model.spec.unit_of(s.name) or s.unit, test.outputs[:, k], tested[:, k]),
-                *(
-                    split,
-                    rms(errors[:, k]),
-                    float(s.values.std()),
-                    noise_of(fine[:, k]),
-                    test.times,
-                ),
+                s.name,
+                model.spec.unit_of(s.name) or s.unit,
+                test.outputs[:, k],
+                tested[:, k],
+                split,
+                rms(errors[:, k]),
+                float(s.values.std()),
+                noise_of(fine[:, k]),
+                test.times,
             )
             for k, s in enumerate(data.outputs)
         ]
@@ -160,7 +145,7 @@ class Calibration:
         origin = f"{self._path.name}, with {listed(names)} fitted to {Path(data.file).name}."
         before = model.spec.parameters
         text = header(origin, sentence, predictions, warnings)
-        text = calibrated_text(self._path, target, text, before, verdicts)
+        text = calibrated_text(self._path, self._target, text, before, verdicts)
         rows = [
             {"name": n, "before": before[n], "value": v.value, "standard_error": v.error}
             for n, v in verdicts.items()

@@ -15,6 +15,8 @@ from trimtab.fit.wording import comment, number, remarked, scalar
 from trimtab.settings.document import MAX_BYTES
 from trimtab.settings.text import read_text
 
+_NAMES_FILES = re.compile(r"\b(extends|tables|server)\W?\s*:")
+
 
 def calibrated_text(
     source: Path,
@@ -32,9 +34,7 @@ def calibrated_text(
     values = {name: number(verdict.value, 7) for name, verdict in verdicts.items()}
     text = read_text(source, MAX_BYTES).replace("\r\n", "\n").replace("\r", "\n")
     moved = source.resolve().parent != target.resolve().parent
-    names_files = re.search(
-        r"^\W?extends\W?\s*:|\bfile\W?\s*:|\.csv\b", _without_comments(text), re.M
-    )
+    names_files = _NAMES_FILES.search(re.sub(r"(^|\s)#.*", "", text))
     if not (moved and names_files) and (copy := _replaced(text, values)):
         lines = [comment(f"  {name} = {values[name]}: {remarks[name]}")[0] for name in values]
         return "\n".join([header.rstrip(), *lines, copy.rstrip()]) + "\n"
@@ -47,22 +47,24 @@ def calibrated_text(
     return "\n".join([*top, "parameters:", *lines]) + "\n"
 
 
-def _without_comments(text: str) -> str:
-    return re.sub(r"(^|\s)#.*", "", text)
-
-
 def _replaced(text: str, values: Mapping[str, str]) -> str | None:
     """None unless each value stands by itself in the file's own ``parameters``."""
     try:
         root = yaml.compose(text, Loader=yaml.SafeLoader)
     except yaml.YAMLError:
         return None
-    block = next((node for key, node in root.value if key.value == "parameters"), None)
+    block = next(
+        (node for key, node in getattr(root, "value", ()) if key.value == "parameters"), None
+    )
     entries = block.value if isinstance(block, yaml.MappingNode) else []
     nodes = [(key.value, node) for key, node in entries if key.value in values]
     for name, node in reversed(nodes):
         start, end = node.start_mark.index, node.end_mark.index
         if not isinstance(node, yaml.ScalarNode) or text[start] in "&*":
             return None
-        text = text[:start] + values[name] + text[end:]
+        # A comment after the value stays in its column, if there is room.
+        if gap := re.match(r" +(?=#)", text[end:]):
+            end += gap.end()
+        value = f"{values[name]} ".ljust(end - start) if gap else values[name]
+        text = text[:start] + value + text[end:]
     return text if len(nodes) == len(values) else None

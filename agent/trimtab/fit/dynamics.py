@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import expm
@@ -39,26 +40,29 @@ class Dynamics:
         """From rest at the first value, and again after each gap. Exact for a held input."""
         if not self.lag:
             return values
-        numerator, denominator = self._sampled(record.step, record.centre)
-        parts = np.split(values, np.flatnonzero(record.restarts[1:]) + 1)
+        numerator, denominator = _sampled(self, record.step, record.centre)
+        parts = np.split(values, record.starts) if record.starts else [values]
         return np.concatenate([p[0] + lfilter(numerator, denominator, p - p[0]) for p in parts])
 
-    def _sampled(self, step: float, centre: float) -> tuple[list[float], list[float]]:
-        lag, second, lead = self.lag / step, self.second / step, self.lead / step
-        if not (second or self.damping):
-            pole, direct = math.exp(-1 / lag), lead / lag
-            through = 1 - (1 - direct) * math.exp(-centre / lag)
-            return [through, 1 - pole - through], [1, -pole]
-        square, linear = (
-            (lag * second, lag + second) if second else (lag**2, 2 * self.damping * lag)
-        )
-        rates = np.array([[0, 1], [-1 / square, -linear / square]])
-        advance, row = expm(rates), np.array([1, lead]) @ expm(centre * rates)
-        # The step response is 1 - row @ advance^k @ (1, 0). Its increments give the numerator.
-        first, then = 1 - row[0], 1 - row @ advance[:, 0]
-        poles = [1.0, -float(np.trace(advance)), math.exp(-linear / square)]
-        middle = then - first + poles[1] * first
-        return [first, middle, sum(poles) - first - middle], poles
+
+@lru_cache(maxsize=64)
+def _sampled(dynamics: Dynamics, step: float, centre: float) -> tuple[list[float], list[float]]:
+    """The discrete transfer function, for an output read ``centre`` of the way through a step."""
+    lag, second, lead = dynamics.lag / step, dynamics.second / step, dynamics.lead / step
+    if not (second or dynamics.damping):
+        pole, direct = math.exp(-1 / lag), lead / lag
+        through = 1 - (1 - direct) * math.exp(-centre / lag)
+        return [through, 1 - pole - through], [1, -pole]
+    square, linear = (
+        (lag * second, lag + second) if second else (lag**2, 2 * dynamics.damping * lag)
+    )
+    rates = np.array([[0, 1], [-1 / square, -linear / square]])
+    advance, row = expm(rates), np.array([1, lead]) @ expm(centre * rates)
+    # The step response is 1 - row @ advance^k @ (1, 0). Its increments give the numerator.
+    first, then = 1 - row[0], 1 - row @ advance[:, 0]
+    poles = [1.0, -float(np.trace(advance)), math.exp(-linear / square)]
+    middle = then - first + poles[1] * first
+    return [first, middle, sum(poles) - first - middle], poles
 
 
 def delayed(values: Array, seconds: float, step: float) -> Array:
@@ -67,4 +71,5 @@ def delayed(values: Array, seconds: float, step: float) -> Array:
         return values
     whole, part = divmod(min(seconds / step, len(values)), 1)
     padded = np.concatenate([np.full(int(whole) + 1, values[0]), values])
-    return (1 - part) * padded[1 : len(values) + 1] + part * padded[: len(values)]
+    mixed: Array = (1 - part) * padded[1 : len(values) + 1] + part * padded[: len(values)]
+    return mixed

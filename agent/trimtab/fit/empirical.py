@@ -53,8 +53,15 @@ def fit_empirical(data: Dataset, other: Dataset | None, progress: Progress) -> F
         test = unseen.only(k).settled(tested.settling)
         predictions.append(
             Prediction(
-                *(signal.name, signal.unit, test.outputs[:, 0], Regression(test).predict(tested)),
-                *(split, rms(errors), float(np.nanstd(own.outputs)), noise_of(errors), test.times),
+                signal.name,
+                signal.unit,
+                test.outputs[:, 0],
+                Regression(test).predict(tested),
+                split,
+                rms(errors),
+                float(np.nanstd(own.outputs)),
+                noise_of(errors),
+                test.times,
             )
         )
         responses.append(response)
@@ -91,11 +98,15 @@ def identify(record: Record) -> tuple[Response, Regression]:
     sample = coarse.excerpt(_SEARCH_ROWS).settled(rough.settling)
     response = Search(Regression(sample)).quick(rough)
     sample = _without_outliers(sample, response)
-    for _ in range(2):
-        response = Search(_regression(sample, response)).quick(response)
-    search = Search(_regression(sample, response))
+    regression = _regression(sample, response)
+    for _ in range(2 * (regression.weights is not None)):
+        response = Search(regression).quick(response)
+        regression = _regression(sample, response)
+    search = Search(regression)
     response = search.best(search.rough())
-    response = Search(_regression(sample, response)).again(response)
+    latest = _regression(sample, response)
+    if not (regression.plain and latest.plain):
+        response = Search(latest).again(response)
     whole = _without_outliers(coarse.excerpt(_FINAL_ROWS).settled(response.settling), response)
     if len(coarse) > _SEARCH_ROWS:
         response = Regression(whole).solve(replace(response, unsettled=False))[0]

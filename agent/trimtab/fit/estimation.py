@@ -40,7 +40,7 @@ class Estimation:
         self._units = np.where(start == 0, 1.0, _LINEAR_BELOW * start)
         self._origin = np.arcsinh(start / self._units)
         self.point = np.zeros(len(fitted))
-        self._weights = np.zeros(0)
+        self._weights: Array = np.zeros(0)
 
     def parameters(self, point: Array) -> Array:
         p = self._nominal.copy()
@@ -70,7 +70,7 @@ class Estimation:
                 self._weights[:, k] = limit / np.maximum(np.abs(np.nan_to_num(own)), limit) / size
 
     def _slopes(self, record: Record, point: Array, here: Array, nudge: float = _NUDGE) -> Array:
-        """Of the residuals, with the coordinate last. At the edge of failure, from the other side."""
+        """Of the residuals, with the coordinate last. Where a run fails, from the other side."""
         slopes = np.zeros((*here.shape, len(point)))
         for k, direction in enumerate(np.eye(len(point))):
             for size in (nudge, -nudge):
@@ -97,31 +97,24 @@ class Estimation:
         return converged
 
     def _descend(self, record: Record) -> bool:
-        first = self._residuals(record, self.point)
-        last = {self.point.tobytes(): first}
+        # Counted from the start, the first trust region is a factor of e.
+        start, still = self.point, np.zeros(len(self.point))
+        first = self._residuals(record, start)
+        last = {still.tobytes(): first}
 
-        def residuals(point: Array) -> Array:
-            if (key := point.tobytes()) not in last:
+        def residuals(move: Array) -> Array:
+            if (key := move.tobytes()) not in last:
                 try:
-                    last[key] = self._residuals(record, point)
+                    last[key] = self._residuals(record, start + move)
                 except SolveError:
                     last[key] = _FAILED * (np.abs(first) + 1)
-            return np.append(last[key], point / _PRIOR)
+            return np.append(last[key], (start + move) / _PRIOR)
 
-        def jacobian(point: Array) -> Array:
-            slopes = self._slopes(record, point, last[point.tobytes()])
-            return np.vstack([slopes.reshape(-1, len(point)), np.eye(len(point)) / _PRIOR])
+        def jacobian(move: Array) -> Array:
+            slopes = self._slopes(record, start + move, last[move.tobytes()])
+            return np.vstack([slopes.reshape(-1, len(move)), np.eye(len(move)) / _PRIOR])
 
-        # Counted from the start, the first trust region is a factor of e.
-        start = self.point
-        best = least_squares(
-            lambda move: residuals(start + move),
-            np.zeros(len(start)),
-            lambda move: jacobian(start + move),
-            ftol=1e-5,
-            xtol=1e-4,
-            max_nfev=30,
-        )
+        best = least_squares(residuals, still, jacobian, ftol=1e-5, xtol=1e-4, max_nfev=30)
         self.point = start + best.x
         return bool(best.status)
 

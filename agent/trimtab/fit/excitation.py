@@ -26,14 +26,14 @@ def check_excitation(record: Record, names: Sequence[str], file: str) -> list[st
         raise InputError(
             *(
                 Finding(f"{names[k]} never moved (it stayed at {inputs[0, k]:g}), {advice}", file)
-                for k in np.flatnonzero(still)
+                for k in np.flatnonzero(still).tolist()
             )
         )
     # Means over short blocks, so that a sensor's noise does not pass for a move of its own.
     slow = record.coarse(min(len(record) // 200 + 1, max(len(record) // 20_000, 10))).inputs
     own = _own_shares(slow)
     if (own < _INSEPARABLE).any():
-        together = listed([names[k] for k in np.flatnonzero(own < _ENTANGLED)])
+        together = listed([names[k] for k in np.flatnonzero(own < _ENTANGLED).tolist()])
         message = (
             f"{together} moved only together, so their effects cannot be told apart; "
             "move each by itself, or keep one of them in --inputs"
@@ -42,7 +42,7 @@ def check_excitation(record: Record, names: Sequence[str], file: str) -> list[st
     warnings = []
     if (own < _ENTANGLED).any():
         warnings.append(
-            f"{listed([names[k] for k in np.flatnonzero(own < _ENTANGLED)])} moved mostly "
+            f"{listed([names[k] for k in np.flatnonzero(own < _ENTANGLED).tolist()])} moved mostly "
             f"together: only {own.min():.0%} of the movement is independent. Their separate gains "
             "are uncertain, and the model is untested where they move apart."
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -30,6 +31,11 @@ class Record:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """The first rows of all stretches but the first."""
+        return [int(row) + 1 for row in np.flatnonzero(self.restarts[1:])]
 
     def rows(self, chosen: slice | Mask) -> "Record":
         return replace(

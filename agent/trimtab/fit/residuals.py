@@ -32,6 +32,9 @@ def coloured(residuals: Array, directions: Array) -> Array:
     covariance = irfft(np.abs(rfft(residuals, size)) ** 2, size) / count
     distance = np.minimum(np.arange(size), size - np.arange(size))
     spectrum = rfft(covariance * np.maximum(1 - distance / lags, 0)).real
+    # The fit has taken power out of the slowest errors, and a plant's are never the weakest.
+    higher = (np.cumsum(spectrum[::-1]) / np.arange(1, len(spectrum) + 1))[::-1]
+    spectrum = np.maximum(spectrum, higher)
     spread = irfft(spectrum[:, None] * rfft(directions, size, axis=0), size, axis=0)[:count]
     return np.asarray(directions.T @ spread)
 

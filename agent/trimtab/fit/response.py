@@ -90,6 +90,8 @@ class Regression:
     def __init__(self, record: Record, drift: float = np.inf, weights: Array | None = None) -> None:
         self.record, self.drift, self.weights = record, drift, weights
         self._known = np.isfinite(record.outputs[:, 0])
+        self._complete, self._level = self._known.all(), np.mean(record.outputs[self._known])
+        self.plain = weights is None and drift == np.inf
         self._pole = np.exp(-record.step / self._known.mean() / drift)
         self._inputs = list(record.inputs.T)
         self.observed = self._filtered(record.outputs[:, 0])
@@ -101,11 +103,11 @@ class Regression:
         """After a quick start, a slower approach would be drift, or a guess at where it ends."""
         self.points = record.inputs[:: len(record) // 2000 + 1].T
         # Most trials change one input's times, so the others' responses can be kept.
-        self._lagged = lru_cache(maxsize=2 * len(self._inputs) + 2)(partial(_lagged, record))
+        self._lagged = lru_cache(maxsize=4 * len(self._inputs) + 2)(partial(_lagged, record))
 
     def _filtered(self, values: Array) -> Array:
         """The innovations of white noise on a random walk: a high-pass filter."""
-        known = values[self._known]
+        known = values if self._complete else values[..., self._known]
         if np.isfinite(self.drift):
             known = np.asarray(lfilter([1, -1], [1, -self._pole], known))
         return known if self.weights is None else known * self.weights
@@ -132,22 +134,22 @@ class Regression:
         return columns
 
     def design(self, response: Response) -> Array:
-        return as_array([self._filtered(column) for column in self._basis(response)]).T
+        return self._filtered(as_array(self._basis(response))).T
 
     def candidates(
         self, response: Response, terms: Sequence[Term], passing: Sequence[Term]
     ) -> Array:
         columns = [*self.columns(response, terms), *self._passing(response, passing)]
-        return as_array([self._filtered(column) for column in columns]).T
+        return self._filtered(as_array(columns)).T
 
     def solve(self, response: Response) -> tuple[Response, Array]:
         """With the best coefficients for its times, and the residuals."""
-        design, level = self.design(response), float(np.mean(self.record.outputs[self._known]))
+        design, level = self.design(response), self._level
         centred = self.observed - level * design[:, 0]
         coefficients = np.linalg.lstsq(design.T @ design, design.T @ centred, rcond=1e-12)[0]
         residuals = centred - design @ coefficients
         coefficients[0] += level
-        return replace(response, coefficients=coefficients), residuals
+        return replace(response, coefficients=as_array(coefficients)), residuals
 
     def predict(self, response: Response) -> Array:
         columns = zip(response.coefficients, self._basis(response), strict=True)
@@ -184,9 +186,12 @@ class Regression:
                 trial = trial.changed(k, **{part: value})
             return trial
 
+        def errors(point: Array) -> Array:
+            return self.solve(at(point))[1] / size
+
         first = np.clip([response.time(*which) for which in free], low, high)
         best = least_squares(
-            lambda point: self.solve(at(point))[1] / size,
+            errors,
             np.arcsinh(first / units),
             bounds=(np.arcsinh(low / units), np.arcsinh(high / units)),
             ftol=1e-4,

@@ -136,7 +136,8 @@ def evaluate_all(
                     worker.stop()
             progress(len(outcomes) / len(points))
             if len(outcomes) >= _GIVE_UP and not any(o.values for o in outcomes.values()):
-                message = f"the first {len(outcomes)} points all failed: {outcomes[min(outcomes)].failure}"
+                cause = outcomes[min(outcomes)].failure
+                message = f"the first {len(outcomes)} points all failed: {cause}"
                 raise InputError(Finding(message, simulator.label))
     finally:
         for worker in workers:

@@ -13,6 +13,7 @@ from trimtab.errors import SolveError
 from trimtab.fit.record import Record
 from trimtab.model.compiled import column
 from trimtab.model.delays import Delays
+from trimtab.model.newton import Newton
 from trimtab.model.steady_state import SteadyStates
 
 _QUIET = {"disable_internal_warnings": True, "show_eval_warnings": False}
@@ -28,6 +29,7 @@ class Simulation:
         self._steady, model = steady, steady.model
         self._recorded = [model.parameters.index(name) for name in recorded]
         self._delays = delays = Delays(model)
+        self._newton = Newton(delays.as_parameters())
         self.differential = np.flatnonzero(model.differential).tolist()
         self._algebraic = np.flatnonzero(~model.differential).tolist()
         self.scales = np.maximum(np.abs(steady.anchor.x), 1e-6 * np.abs(model.x_guess) + 1e-9)
@@ -60,8 +62,8 @@ class Simulation:
         count = len(self._steady.model.inputs)
         controls = np.hstack([record.inputs[:, :count], np.tile(p, (len(record), 1))])
         controls[:, [count + k for k in self._recorded]] = record.inputs[:, count:]
-        results = []
-        for part in np.split(controls, np.flatnonzero(record.restarts[1:]) + 1):
+        results: list[Array] = []
+        for part in np.split(controls, record.starts):
             start = self._steady.solve(part[0, :count].copy(), part[0, count:].copy())
             x, rest = start.x.copy(), self._delays.at_rest(start.x, start.u, start.p)
             x[self.differential] += 0 if offsets is None or results else offsets
@@ -72,7 +74,7 @@ class Simulation:
         return outputs
 
     def _stretch(self, x: Array, known: Array, rest: Array, record: Record) -> Array:
-        """A delayed state is needed a dead time after it is found, so that is how far a run goes."""
+        """A delayed state is needed a dead time after it is found, so a run goes that far."""
         count, lines = len(known), rest.shape[1]
         chunk = max(int(rest[1].min() / record.step), 1) if self._of_states else count
         controls = np.hstack([known, np.tile(rest[0], (count, 1))])
@@ -98,23 +100,47 @@ class Simulation:
 
     def _integrate(self, x: Array, controls: Array, record: Record) -> tuple[Array, Array]:
         """The states where each row's output stands, and at the end of its step."""
-        count = len(controls)
-        states = np.empty((2 * count, len(x)))
-        if len(x):
-            try:
-                with redirect_stderr(io.StringIO()):
-                    found = self._integrator(count, record.centre)(
-                        x0=np.append(x[self.differential], 0),
-                        z0=x[self._algebraic],
-                        u=np.repeat(controls, 2, axis=0).T,
-                        p=record.step,
-                    )
-            except RuntimeError:
-                raise SolveError("the equations cannot be integrated along the data") from None
-            states[:, self.differential] = found["xf"].full()[:-1].T
-            if self._algebraic:
-                states[:, self._algebraic] = found["zf"].full().T
+        if not len(x):
+            return np.zeros((len(controls), 0)), np.zeros((len(controls), 0))
+        states = None if self._algebraic else self._call(x, controls, record)
+        if states is None:
+            # Algebraic states jump with the inputs, and IDAS must then start again.
+            parts = []
+            jumps = np.flatnonzero(np.diff(controls, axis=0).any(axis=1)) + 1
+            for held in np.split(controls, jumps):
+                x = self._consistent(x, held[0])
+                while len(held):
+                    size = 1 << (len(held).bit_length() - 1)  # few lengths, so few integrators
+                    if (part := self._call(x, held[:size], record)) is None:
+                        raise SolveError("the equations cannot be integrated along the data")
+                    parts.append(part)
+                    x, held = part[-1], held[size:]
+            states = np.vstack(parts)
         return states[::2], states[1::2]
+
+    def _consistent(self, x: Array, controls: Array) -> Array:
+        if not self._algebraic:
+            return x
+        u, p = np.split(controls, [len(self._steady.model.inputs)])
+        root = self._newton.solve(x, u, p, dt=1e-9, limit=100)
+        return x if root is None else root.x
+
+    def _call(self, x: Array, controls: Array, record: Record) -> Array | None:
+        try:
+            with redirect_stderr(io.StringIO()):
+                found = self._integrator(len(controls), record.centre)(
+                    x0=np.append(x[self.differential], 0),
+                    z0=x[self._algebraic],
+                    u=np.repeat(controls, 2, axis=0).T,
+                    p=record.step,
+                )
+        except RuntimeError:
+            return None
+        states = np.empty((2 * len(controls), len(x)))
+        states[:, self.differential] = found["xf"].full()[:-1].T
+        if self._algebraic:
+            states[:, self._algebraic] = found["zf"].full().T
+        return states
 
     def _integrator(self, count: int, centre: float) -> Any:
         if (count, centre) not in self._integrators:

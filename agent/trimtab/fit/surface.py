@@ -96,7 +96,8 @@ def _greedy(points: Array, values: Array, bumps: list[Bump], *, logarithmic: boo
     basis = np.full((1, count), count**-0.5)
     residuals = target - target.mean()
     pool: list[Term | Bump] = []
-    columns, seen = np.zeros((0, count)), {()}
+    seen: set[Term] = {()}
+    columns = np.zeros((0, count))
     errors = [rms(slope * residuals)]
     while len(terms) < min(_MOST_TERMS, count // 3) and errors[-1] > _ENOUGH * values.std():
         latest = [] if isinstance(terms[-1], Bump) else [terms[-1]]

@@ -24,8 +24,8 @@ def terms_up_to(degree: int, inputs: int, most: int) -> list[Term]:
 
 
 def product(term: Term, signals: Sequence[Array] | Array) -> Array:
-    result: Array = np.ones_like(signals[0])
-    for k in term:
+    result: Array = signals[term[0]] if term else np.ones_like(signals[0])
+    for k in term[1:]:
         result = result * signals[k]
     return result
 
@@ -47,7 +47,7 @@ def support(term: Term, others: Sequence[Term], points: Array) -> float:
     ``points`` has a row for each input, from -1 to 1. Near zero, the term's coefficient would be
     set by a few odd samples, and would bend the model where there are none.
     """
-    box = np.random.default_rng(0).uniform(-1, 1, (len(points), 1000))
+    box = np.random.default_rng(0).uniform(-1, 1, (len(points), 500))
     seen, everywhere = (
         unexplained(product(term, where), [product(other, where) for other in others])
         for where in (points, box)

@@ -10,6 +10,7 @@ import yaml
 
 from trimtab.fit.result import Prediction
 from trimtab.fit.terms import Term
+from trimtab.settings.fields import NAME
 from trimtab.table.headings import tidy
 
 _WIDTH = 100
@@ -77,7 +78,7 @@ class Names:
 
     def of(self, wishes: Sequence[str], notes: list[str]) -> Mapping[str, str]:
         """A name that is fine as it stands is never displaced by a mended one."""
-        fine = [wish for wish in wishes if re.fullmatch(r"[^\W\d]\w*(\[(0|[1-9][0-9]*)\])?", wish)]
+        fine = [wish for wish in wishes if NAME.fullmatch(wish)]
         self._taken |= set(fine)
         names = {wish: wish if wish in fine else self.new(wish) for wish in wishes}
         if changed := [f'"{wish}" is {name}' for wish, name in names.items() if wish != name]:
