@@ -83,7 +83,7 @@ def heater(folder, path):
 
 
 def plants(folder, *names):
-    """The summed and final loss of `auto` in 25 instant cycles, as medians over step tests and seeds."""
+    """The losses of `auto` in 25 instant cycles, as medians over step tests and seeds."""
     for name in names or PLANTS:
         plant, path = CONFIG / name / "plant.yaml", CONFIG / name / "agent.yaml"
         agent, spec = yaml.safe_load(path.read_text(encoding="utf-8")), load_plant(plant)

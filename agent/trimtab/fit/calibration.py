@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError, SolveError, suggest
 from trimtab.fit.calibration_file import calibrated_text
 from trimtab.fit.dataset import HELD_OUT, Dataset, dataset_of, named_columns
@@ -142,6 +143,8 @@ class Calibration:
         )
         warnings += [] if converged else ["The search did not converge; try other starting values."]
         sentence = other.as_test if other else HELD_OUT
+        if test.centre:
+            sentence += f" The errors are those of means over {format_duration(test.step)}."
         origin = f"{self._path.name}, with {listed(names)} fitted to {Path(data.file).name}."
         before = model.spec.parameters
         text = header(origin, sentence, predictions, warnings)

@@ -23,7 +23,7 @@ from trimtab.fit.weights import weights_for
 from trimtab.fit.wording import header, listed
 from trimtab.table.hints import Progress
 
-_FEW_ROWS, _SEARCH_ROWS, _FINAL_ROWS = 1500, 6000, 100_000
+_FEW_ROWS, _SEARCH_ROWS, _FINAL_ROWS = 1500, 4000, 40_000
 _STEPS_PER_LAG = 12
 """Means over a twelfth of the response time lose nothing that an optimizer needs."""
 _WANDERS = 0.75

@@ -7,6 +7,7 @@ from trimtab.arrays import Array
 
 _MAD = 1.4826
 """Turns the median absolute deviation of normal noise into its standard deviation."""
+_MANY = 2000
 _WINDOW_SHARE = 8
 """Autocovariances are trusted up to this fraction of the record, with Bartlett's taper."""
 
@@ -46,6 +47,17 @@ def evidence(worse: Array, better: Array) -> float:
         return 0.0
     variance = float(coloured(better, change[:, None])[0, 0])
     return gain**2 / max(variance, 1e-300)
+
+
+def is_white(residuals: Array) -> bool:
+    """Whether there are many, and their means over blocks are no larger than those of noise."""
+    if len(residuals) < _MANY:
+        return False
+    for size in (4, 16, 64):
+        means = residuals[: len(residuals) // size * size].reshape(-1, size).mean(axis=1)
+        if size * np.mean(means**2) > np.mean(residuals**2) * (1 + 2.5 * np.sqrt(2 / len(means))):
+            return False
+    return True
 
 
 def noise_of(residuals: Array) -> float:

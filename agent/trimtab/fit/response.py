@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import reduce
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -11,7 +11,10 @@ from scipy.signal import lfilter
 from trimtab.arrays import Array, as_array
 from trimtab.fit.dynamics import Dynamics, delayed
 from trimtab.fit.record import Record
-from trimtab.fit.terms import Term, product
+from trimtab.fit.terms import Term
+
+_AT_ONCE = Dynamics()
+_KEPT_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,28 @@ class Response:
         return replace(self, delays=tuple(delays), dynamics=tuple(dynamics), fade=fade)
 
 
-def _lagged(record: Record, k: int, delay: float, dynamics: Dynamics) -> Array:
-    return dynamics.respond(delayed(record.inputs[:, k], delay, record.step), record)
+class _Signals:
+    """Most trials change one input's times, so the others' columns are kept."""
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._kept = record, dict[object, Array]()
+        self._room = max(_KEPT_VALUES // len(record), 8)
+
+    def term(self, term: Term, delays: tuple[float, ...], dynamics: Dynamics) -> Array:
+        """The response to a product of inputs, each with its delay."""
+        key, record = (term, delays, dynamics), self._record
+        if (found := self._kept.pop(key, None)) is None:
+            if dynamics.lag:
+                found = dynamics.respond(self.term(term, delays, _AT_ONCE), record)
+            elif len(term) > 1:
+                first = self.term(term[:1], delays[:1], _AT_ONCE)
+                found = first * self.term(term[1:], delays[1:], _AT_ONCE)
+            else:
+                found = delayed(record.inputs[:, term[0]], delays[0], record.step)
+        self._kept[key] = found
+        if len(self._kept) > self._room:
+            del self._kept[next(iter(self._kept))]
+        return found
 
 
 class Regression:
@@ -93,7 +116,6 @@ class Regression:
         self._complete, self._level = self._known.all(), np.mean(record.outputs[self._known])
         self.plain = weights is None and drift == np.inf
         self._pole = np.exp(-record.step / self._known.mean() / drift)
-        self._inputs = list(record.inputs.T)
         self.observed = self._filtered(record.outputs[:, 0])
         self.duration = record.step * len(record)
         travel = float(np.abs(np.diff(record.inputs, axis=0)).max(axis=1).sum())
@@ -102,8 +124,7 @@ class Regression:
         self.longest_tail = max(0.6 * self.hold, self.duration / 40)
         """After a quick start, a slower approach would be drift, or a guess at where it ends."""
         self.points = record.inputs[:: len(record) // 2000 + 1].T
-        # Most trials change one input's times, so the others' responses can be kept.
-        self._lagged = lru_cache(maxsize=4 * len(self._inputs) + 2)(partial(_lagged, record))
+        self._signals = _Signals(record)
 
     def _filtered(self, values: Array) -> Array:
         """The innovations of white noise on a random walk: a high-pass filter."""
@@ -112,17 +133,21 @@ class Regression:
             known = np.asarray(lfilter([1, -1], [1, -self._pole], known))
         return known if self.weights is None else known * self.weights
 
+    def _through(self, response: Response, term: Term, dynamics: Dynamics) -> Array:
+        return self._signals.term(term, tuple(response.delays[k] for k in term), dynamics)
+
     def columns(self, response: Response, terms: Sequence[Term]) -> list[Array]:
-        used, signals = {k for term in terms for k in term}, list(self._inputs)
-        for k in used:
-            dynamics = Dynamics() if response.shared else response.dynamics[k]
-            signals[k] = self._lagged(k, response.delays[k], dynamics)
-        after = response.dynamics[0] if response.shared else Dynamics()
-        return [after.respond(product(term, signals), self.record) for term in terms]
+        if response.shared:
+            return [self._through(response, term, response.dynamics[0]) for term in terms]
+        used = {k for term in terms for k in term}
+        lagged = {k: self._through(response, (k,), response.dynamics[k]) for k in used}
+        return [reduce(np.multiply, (lagged[k] for k in term)) for term in terms]
 
     def _passing(self, response: Response, terms: Sequence[Term]) -> list[Array]:
-        sudden = self.columns(replace(response, shared=True, dynamics=(Dynamics(),)), terms)
-        return [now - Dynamics(response.fade).respond(now, self.record) for now in sudden]
+        fade = Dynamics(response.fade)
+        return [
+            self._through(response, t, _AT_ONCE) - self._through(response, t, fade) for t in terms
+        ]
 
     def _basis(self, response: Response) -> list[Array]:
         columns = [np.ones(len(self.record)), *self.columns(response, response.terms)]

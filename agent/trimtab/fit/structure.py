@@ -7,7 +7,7 @@ import numpy as np
 
 from trimtab.arrays import Array
 from trimtab.fit.dynamics import Dynamics
-from trimtab.fit.residuals import evidence
+from trimtab.fit.residuals import evidence, is_white
 from trimtab.fit.response import Regression, Response
 from trimtab.fit.terms import Term, factors_of, support, terms_up_to
 
@@ -64,7 +64,7 @@ class Search:
         for _ in range(2):
             for k in range(count):
                 fit = self._scan(fit, k)
-        return replace(regression.tune(fit[0])[0], terms=linear)
+        return regression.tune(fit[0])[0]
 
     def _scan(self, fit: Fit, k: int) -> Fit:
         """The best of a grid of dead times for one input, each with a few lags."""
@@ -86,6 +86,8 @@ class Search:
 
     def best(self, rough: Response) -> Response:
         shared = self._refine(self._regression.tune(rough))
+        if is_white(shared[1]):
+            return shared[0]
         start = shared[0] if shared[0].terms else rough
         own = replace(
             start,
@@ -120,7 +122,7 @@ class Search:
         fit = self._add_terms(self._regression.tune(self._curved(fit[0]), trials=5))
         for _ in range(3):
             before = fit[0].size
-            for k in fit[0].inputs:
+            for k in () if is_white(fit[1]) else fit[0].inputs:
                 fit = self._add_times(fit, k)
             fit = self._add_terms(self._regression.tune(fit[0]))
             if fit[0].size == before:
@@ -133,7 +135,9 @@ class Search:
     def _add_terms(self, fit: Fit) -> Fit:
         """Looks a few terms ahead, since what one leaves unexplained hides another's worth."""
         ahead, misses = fit, 0
-        while misses < _AHEAD and (richer := self._with_next_term(ahead)):
+        while misses < (1 if is_white(fit[1]) else _AHEAD) and (
+            richer := self._with_next_term(ahead)
+        ):
             # Between tunings of the times, a term costs one linear solve.
             ahead, misses = self._regression.solve(richer), misses + 1
             if misses == _AHEAD or misses == 1:
@@ -211,6 +215,8 @@ class Search:
                 for group in (response.terms, response.passing)
             )
             yield replace(response, terms=terms, passing=passing), ()
+        if response.passing:
+            yield replace(response, passing=()), tuple(response.inputs)
         for term in response.passing:
             yield replace(response, passing=tuple(t for t in response.passing if t != term)), ()
         for term in response.terms:
