@@ -68,8 +68,8 @@ def test_spikes_gaps_and_an_unsettled_start_change_little(tmp_path, capsys):
     )
 
 
-def test_an_input_logged_only_when_it_changes_is_held(tmp_path, capsys):
-    rows = [f"{k},y,{value}" for k, value in enumerate(PLAIN)]
+def test_an_input_logged_when_it_changes_and_an_analyser_that_holds(tmp_path, capsys):
+    rows = [f"{k},y,{value}" for k, value in enumerate(np.repeat(PLAIN[::6], 6))]
     rows += [f"{k},a,{A[k]}" for k in range(0, len(A), 60)]
     (path := tmp_path / "long.csv").write_text("\n".join(["time,tag,value", *rows]))
     [found] = fit(capsys, tmp_path, path, "--inputs", "a", "--outputs", "y")["responses"]

@@ -188,3 +188,8 @@ def test_cells_in_a_foreign_unit_are_left_out_with_a_note(read):
 def test_counters_are_left_out_with_a_note(read, title, value, kept):
     found, notes = read(f"time,FI1,{title}", lambda k, a, b: f"{k},{a},{value(k)}")
     assert (len(found), "counters" in notes) == (1 + kept, not kept)
+
+
+def test_a_number_in_another_unit_does_not_make_the_decimal_mark_ambiguous(read):
+    found, _ = read("time;x", lambda k, a, b: f"{k};{'999 W' if k % 3 else '1.002 kW'}")
+    assert found == {"x": (1000, 1, 0)}

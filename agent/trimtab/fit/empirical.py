@@ -75,7 +75,9 @@ def fit_empirical(data: Dataset, other: Dataset | None, progress: Progress) -> F
         progress((k + 1) / len(data.outputs))
     warnings += _weak_effects(data, responses, gains)
     warnings += poor_predictions(
-        predictions, "An input may be missing, or the plant may have drifted or been disturbed."
+        predictions,
+        "The test may go where the fitted data did not, an input may be missing, or the "
+        "plant may have been disturbed.",
     )
     sentence = other.as_test if other else HELD_OUT
     text = header(f"Fitted to {Path(data.file).name}.", sentence, predictions, warnings)
@@ -192,6 +194,8 @@ def _weak_effects(
             f"{listed(idle)} moved too little: no effect on {outputs} stands out of the noise and "
             "drift; make larger or longer steps, or check that these are the right columns"
         )
+        if not any(np.ptp(signal.values) for signal in data.outputs):
+            message = f"{outputs} never changed, so there is nothing to fit"
         raise InputError(Finding(message, data.file))
     warnings = [
         f"{name} moved too little, or has no effect: none stands out of the noise in {outputs}. "

@@ -13,8 +13,8 @@ from trimtab.fit.wording import listed
 
 _INSEPARABLE, _ENTANGLED = 0.05, 0.3
 """The share of an input's movement that is its own. Its gain's error grows as the inverse."""
-_FEW_MOVES = 2.5
-"""In ranges travelled: there and back is two."""
+_FEW_MOVES = 1.5
+"""In ranges travelled: one step is one, and there and back is two."""
 
 
 def check_excitation(record: Record, names: Sequence[str], file: str) -> list[str]:
@@ -55,7 +55,7 @@ def check_excitation(record: Record, names: Sequence[str], file: str) -> list[st
             )
         elif np.abs(np.diff(means)).sum() < _FEW_MOVES * np.ptp(means) and _levels(values) < 4:
             warnings.append(
-                f"{name} moved too little to be sure of: with so few moves, a disturbance can "
+                f"{name} moved too little to be sure of: with one move, a disturbance can "
                 "pass for its effect."
             )
     return warnings

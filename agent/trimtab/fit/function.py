@@ -50,7 +50,8 @@ class Function:
         named = _by_name(result, self.outputs)
         wanted = self.outputs or [name for name, value in named.items() if _is_number(value)]
         if missing := [name for name in wanted if name not in named]:
-            raise Unusable(f'it returns no "{missing[0]}" {suggest(missing[0], named, "but")}')
+            lack = f'it returned no "{missing[0]}" {suggest(missing[0], named, "but")}'
+            return Outcome(failure=lack)
         for name in wanted:
             if not _is_number(named[name]) or not np.isfinite(named[name]).all():
                 return Outcome(failure=f"{name} is {str(named[name])[:40]}")
@@ -118,8 +119,8 @@ def _by_name(result: Any, outputs: Sequence[str]) -> dict[str, Any]:
         return {name: getattr(result, name) for name in names if hasattr(result, name)}
     values = list(result) if isinstance(result, list | tuple) else list(np.ravel(result))
     if len(values) != len(outputs):
-        raise Unusable(
-            f"it returns {len(values)} value(s) without names, and --outputs has {len(outputs)}; "
+        raise ValueError(
+            f"it returned {len(values)} value(s) without names, and --outputs has {len(outputs)}; "
             "name each in order, or return a dict"
         )
     return dict(zip(outputs, values, strict=True))

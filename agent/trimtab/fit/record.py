@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from trimtab.arrays import Array, Mask
+from trimtab.durations import format_duration
 from trimtab.fit.residuals import scatter
 from trimtab.table.signals import Signal
 
@@ -114,6 +115,23 @@ def without_spikes(signal: Signal, notes: list[str], *, output: bool) -> Signal:
         return signal
     notes.append(f"{wild.sum()} values of {signal.name} were left out as spikes.")
     return replace(signal, times=signal.times[~wild], values=values[~wild])
+
+
+def as_read(signal: Signal, inputs: Sequence[Signal], notes: list[str]) -> Signal:
+    """Of an output that is held between readings by the clock, as an analyser's is, only those."""
+    steps = np.abs(np.diff(signal.values))
+    rows = np.flatnonzero(steps) + 1
+    # A coarse sensor on a slow ramp also changes by the clock, but by its last digit.
+    if len(rows) < _GAP_SAMPLES or np.median(steps[rows - 1]) < 3 * steps[rows - 1].min():
+        return signal
+    hold = float(np.median(waits := np.diff(signal.times[rows])))
+    if hold < 2.5 * _interval(signal) or np.mean(np.abs(waits - hold) <= 0.2 * hold) < 0.75:
+        return signal
+    moves = [s.times[1:][np.diff(s.values) != 0] for s in inputs]
+    if any(0.5 < len(times) / len(rows) < 2 for times in moves):  # it only follows an input
+        return signal
+    notes.append(f"{signal.name} is held for {format_duration(hold)}; its new readings were used.")
+    return replace(signal, times=signal.times[rows], values=signal.values[rows])
 
 
 def _interval(signal: Signal) -> float:

@@ -55,6 +55,7 @@ def _describe(error: BaseException) -> str:
 
 
 def _serve(simulator: Simulator, pipe: Connection) -> None:
+    sys.dont_write_bytecode = True
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # What a simulator prints would break up the progress bar and --json.
     with Path(os.devnull).open("w") as nowhere:
@@ -66,8 +67,6 @@ def _serve(simulator: Simulator, pipe: Connection) -> None:
             point = pipe.recv()
             try:
                 pipe.send(evaluate(point))
-            except Unusable:
-                raise
             except (Exception, SystemExit) as error:  # noqa: BLE001 - foreign code
                 pipe.send(Outcome(failure=_describe(error)))
     except (EOFError, BrokenPipeError):

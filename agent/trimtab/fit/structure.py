@@ -15,7 +15,7 @@ _EVIDENCE = 12.0
 """3.5 standard errors, since dozens of coefficients are tried and the errors are estimated."""
 _NEGLIGIBLE, _MARKED = 2e-3, 2e-2
 """Of the output's standard deviation. Changes of the fit: not worth reading; not to be missed."""
-_FEW_INPUTS = 4
+_FEW_INPUTS, _SPARE_LEVELS = 4, 4
 _AHEAD = 4
 _LEAST_SUPPORT = 0.2
 _ROWS_PER_COEFFICIENT = 4
@@ -28,6 +28,13 @@ def _cost(fit: Fit) -> float:
     return float(fit[1] @ fit[1])
 
 
+def _held_points(points: Array) -> Array:
+    """To a fortieth of each range. Of a step test, without the means that straddle a step."""
+    rounded = np.round(20 * points.T)
+    held = (np.diff(rounded, axis=0) == 0).all(axis=1)
+    return rounded[1:][held] if held.mean() > 0.8 else rounded
+
+
 class Search:
     """Stepwise: from one lag and straight lines, adds what the data show and drops the rest."""
 
@@ -36,6 +43,7 @@ class Search:
         self._inputs = regression.record.inputs.shape[1]
         degree = 4 if self._inputs == 1 else 3
         self._terms = terms_up_to(degree, self._inputs, most=80)
+        self._levels = len(np.unique(_held_points(regression.points), axis=0))
         self._spread = float(np.nanstd(regression.record.outputs))
 
     def _earns(self, simple: Fit, rich: Fit) -> bool:
@@ -130,6 +138,9 @@ class Search:
         return self._regression.tune(self._prune(fit)[0])
 
     def _supported(self, term: Term, response: Response) -> bool:
+        # With few levels to spare, a high power would pass through whatever disturbed them.
+        if len(term) > 2 and self._levels < len(response.terms) + 2 + _SPARE_LEVELS:
+            return False
         return support(term, response.terms, self._regression.points) > _LEAST_SUPPORT
 
     def _add_terms(self, fit: Fit) -> Fit:

@@ -10,7 +10,7 @@ from trimtab.fit.residuals import rms
 from trimtab.fit.terms import Term, factors_of, product
 
 _MOST_TERMS, _MOST_DEGREE, _PATIENCE = 80, 10, 12
-_ENOUGH, _GOOD = 2e-4, 5e-3
+_ENOUGH, _GOOD = 1e-3, 5e-3
 """Errors, as shares of the standard deviation: no more terms; no other forms."""
 _WIDTHS = (0.15, 0.3, 0.6, 1.2)
 _CENTRES = 300

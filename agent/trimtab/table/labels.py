@@ -102,9 +102,10 @@ def rows_by_name(columns: Sequence[Labels]) -> dict[str, NDArray[np.intp]]:
     groups = _combined(columns, len(codes[0]))
     order = np.argsort(groups, kind="stable")
     parts = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
-    return {
-        ".".join(
-            filter(None, (tidy(t[c[rows[0]]]) for c, t in zip(codes, texts, strict=True)))
-        ): rows
-        for rows in sorted(parts, key=lambda rows: rows[0])
-    }
+    named: dict[str, list[NDArray[np.intp]]] = {}
+    for rows in sorted(parts, key=lambda rows: rows[0]):
+        cells = (tidy(text[code[rows[0]]]) for code, text in zip(codes, texts, strict=True))
+        # A spreadsheet may have saved the id 12 as 12.0.
+        name = ".".join(re.sub(r"^(\d+)[.,]0$", r"\1", cell) for cell in cells if cell)
+        named.setdefault(name, []).append(rows)
+    return {name: np.sort(np.concatenate(rows)) for name, rows in named.items()}

@@ -111,7 +111,8 @@ def _by_custom(cells: Sequence[str], separator: str) -> DecimalMark:
     doubtful = [cell for cell, found in figures.items() if found.point != found.comma]
     if not doubtful:
         return "comma" if separator == ";" else "point"
-    hundreds = any(100 <= abs(found.point) == abs(found.comma) for found in figures.values())
+    alike = [found for found in figures.values() if found.unit == figures[doubtful[0]].unit]
+    hundreds = any(100 <= abs(found.point) == abs(found.comma) for found in alike)
     if "." in doubtful[0] and not (hundreds and separator != ","):
         return "point"
     if "," in doubtful[0] and separator == ";" and not hundreds:
