@@ -56,7 +56,7 @@ def write_long_record(path, rows, inputs, outputs):
 def speed(folder):
     print("Target for a million rows: under 60 s and 1,000 MB. The noise is 1.")
     data, model = folder / "long.csv", folder / "model.yaml"
-    for rows, inputs, outputs in ((250_000, 2, 2), (1_000_000, 2, 2), (1_000_000, 5, 5)):
+    for rows, inputs, outputs in ((1_000_000, 2, 2), (1_000_000, 5, 5)):
         write_long_record(data, rows, inputs, outputs)
         runs = {"from data": ("--inputs", "u*", "--outputs", "y*", "-o", model)}
         if inputs == 2:

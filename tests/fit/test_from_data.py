@@ -7,12 +7,15 @@ from tests.projects import trimtab
 
 A, B = steps(1), steps(2, 20, 30, moves=9, hold=80)
 PLAIN = noisy(3 + 2 * respond(A, [1], [10, 1], 4), 0.1)
+A_TO_Y = ("--inputs", "a", "--outputs", "y")
 
 
 @pytest.fixture
 def run(tmp_path, capsys):
-    def fit_columns(columns, *flags, inputs="a", outputs="y"):
+    def fit_columns(columns, *flags, inputs="a", outputs="y", hold_out=False):
+        """Holding data out takes a second fit, so most tests do without."""
         path = write_csv(tmp_path / "steps.csv", columns)
+        flags += () if hold_out else ("--validate", path)
         return fit(capsys, tmp_path, path, "--inputs", inputs, "--outputs", outputs, *flags)
 
     return fit_columns
@@ -20,7 +23,7 @@ def run(tmp_path, capsys):
 
 def test_each_inputs_gain_lag_and_dead_time_and_the_noise_are_found(run):
     y = noisy(2 * respond(A, [1], [6, 1], 9) - 0.7 * respond(B, [1], [18, 1]), 0.1)
-    report = run({"a": A, "b": B, "y": y}, inputs="a,b")
+    report = run({"a": A, "b": B, "y": y}, inputs="a,b", hold_out=True)
     found = [(r["gain"], r["lag_s"], r["dead_time_s"], r["curved"]) for r in report["responses"]]
     assert found[0] == pytest.approx((2, 6, 9, False), rel=0.03)
     assert found[1] == pytest.approx((-0.7, 18, 0, False), rel=0.03)
@@ -51,7 +54,7 @@ def test_the_written_model_follows_the_plant_through_other_moves(run, tmp_path, 
 
 
 def test_held_out_data_are_not_fitted(run):
-    report = run({"a": A, "y": PLAIN + 6 * (np.arange(len(A)) >= 540)})
+    report = run({"a": A, "y": PLAIN + 6 * (np.arange(len(A)) >= 540)}, hold_out=True)
     assert report["outputs"]["y"]["held_out_rms"] == pytest.approx(6, rel=0.05)
     assert "predicted poorly" in " ".join(report["warnings"])
 
@@ -62,7 +65,7 @@ def test_spikes_gaps_and_an_unsettled_start_change_little(tmp_path, capsys):
     path = write_csv(tmp_path / "steps.csv", {"a": A, "y": y})
     lines = path.read_text().splitlines()
     path.write_text("\n".join(lines[:400] + lines[470:]))
-    [found] = fit(capsys, tmp_path, path, "--inputs", "a", "--outputs", "y")["responses"]
+    [found] = fit(capsys, tmp_path, path, *A_TO_Y, "--validate", path)["responses"]
     assert (found["gain"], found["lag_s"], found["dead_time_s"]) == pytest.approx(
         (2, 10, 4), rel=0.06
     )
@@ -72,7 +75,7 @@ def test_an_input_logged_when_it_changes_and_an_analyser_that_holds(tmp_path, ca
     rows = [f"{k},y,{value}" for k, value in enumerate(np.repeat(PLAIN[::6], 6))]
     rows += [f"{k},a,{A[k]}" for k in range(0, len(A), 60)]
     (path := tmp_path / "long.csv").write_text("\n".join(["time,tag,value", *rows]))
-    [found] = fit(capsys, tmp_path, path, "--inputs", "a", "--outputs", "y")["responses"]
+    [found] = fit(capsys, tmp_path, path, *A_TO_Y, "--validate", path)["responses"]
     assert (found["gain"], found["lag_s"], found["dead_time_s"]) == pytest.approx(
         (2, 10, 4), rel=0.03
     )
@@ -88,13 +91,10 @@ def test_it_says_when_inputs_moved_too_little_or_only_together(run):
 
 
 def test_names_and_units_stay_text(run, tmp_path):
-    columns = {"FIC-1.SP [${HOME}: #]": A, "on (<b>°C)": PLAIN}
+    columns = {"FIC-1.SP [${HOME}: #]": A, "on (<b>°C)": 2 * A}
     run(columns, "--report", tmp_path / "fit.html", inputs="FIC*", outputs="on")
     assert as_plant(tmp_path, ["on"]).spec.inputs["FIC_1_SP"].unit == "$ {HOME}: #"
-    assert (
-        yaml.safe_load((tmp_path / "fitted.yaml").read_text("utf-8"))["states"]["on"]["unit"]
-        == "<b>°C"
-    )
+    assert yaml.safe_load((tmp_path / "fitted.yaml").read_text("utf-8"))["units"]["on"] == "<b>°C"
     assert "<b>°C" not in (tmp_path / "fit.html").read_text("utf-8")
 
 

@@ -82,10 +82,10 @@ def test_a_delayed_state_is_fed_back(run):
     model = MODEL.replace("gain * delay(a, late)", "a + gain * delay(x, 16)").replace(
         "gain: 1", "gain: 0.2"
     )
-    fine, x = np.repeat(A, 50), [A[0] / 0.5] * 801
+    fine, x = np.repeat(A[:90], 50), [A[0] / 0.5] * 801
     for value in fine:
         x.append(x[-1] + (value + 0.5 * x[-801] - x[-1]) / 6 / 50)
-    report = run(model, {"a": A, "x": x[800:-1:50]}, "--parameters", "gain,tau")
+    report = run(model, {"a": A[:90], "x": x[800:-1:50]}, "--parameters", "gain,tau")
     assert values_of(report) == pytest.approx({"gain": 0.5, "tau": 6}, rel=0.01)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from trimtab.errors import Finding, InputError
-from trimtab.fit.record import Record, as_read, record_of, without_spikes
+from trimtab.fit.record import Record, record_of, without_spikes
 from trimtab.fit.wording import Names
 from trimtab.table.recording import Column, Recording
 from trimtab.table.signals import Signal, matching, no_column, signal_of
@@ -90,8 +90,7 @@ def dataset_of(
         ]
         for columns, output in ((inputs, False), (outputs, True))
     )
-    effects = [as_read(signal, causes, recording.notes) for signal in effects]
-    record = record_of(causes, effects)
+    record = record_of(causes, effects, recording.notes)
     counts = np.isfinite(record.outputs).sum(axis=0) if record else np.zeros(len(effects), int)
     if record is None or counts.min() < _LEAST_SAMPLES:
         message = (

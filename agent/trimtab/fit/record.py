@@ -117,7 +117,7 @@ def without_spikes(signal: Signal, notes: list[str], *, output: bool) -> Signal:
     return replace(signal, times=signal.times[~wild], values=values[~wild])
 
 
-def as_read(signal: Signal, inputs: Sequence[Signal], notes: list[str]) -> Signal:
+def _as_read(signal: Signal, inputs: Sequence[Signal], notes: list[str]) -> Signal:
     """Of an output that is held between readings by the clock, as an analyser's is, only those."""
     steps = np.abs(np.diff(signal.values))
     rows = np.flatnonzero(steps) + 1
@@ -139,9 +139,12 @@ def _interval(signal: Signal) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.inf
 
 
-def record_of(inputs: Sequence[Signal], outputs: Sequence[Signal]) -> Record | None:
+def record_of(
+    inputs: Sequence[Signal], outputs: Sequence[Signal], notes: list[str]
+) -> Record | None:
     """None if the signals share no time. An input keeps its value until its next sample."""
     signals = [*inputs, *outputs]
+    outputs = [_as_read(signal, inputs, notes) for signal in outputs]
     start = max(*(s.times[0] for s in inputs), min(s.times[0] for s in outputs))
     seen = np.unique(np.concatenate([s.times[s.times >= start] for s in outputs]))
     usual = min(map(_interval, outputs))
