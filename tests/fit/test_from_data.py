@@ -108,3 +108,10 @@ def test_no_file_is_replaced_unasked_and_the_data_never(run, tmp_path, capsys):
     flags = ("--inputs", "a", "--outputs", "y", "--force")
     assert "uses this file" in trimtab(capsys, "fit", data, *flags, "-o", data)[2]
     assert run(columns, "--force")["responses"][0]["gain"] == pytest.approx(2)
+
+
+def test_a_short_dead_time_that_many_inputs_share_is_found(run):
+    inputs = {name: steps(k, moves=40, hold=60) for k, name in enumerate("abcde")}
+    y = noisy(respond(sum(inputs.values()), [1], [10, 1], 2), 0.2)
+    found = run(inputs | {"y": y}, inputs="a,b,c,d,e")["responses"]
+    assert [row["dead_time_s"] for row in found] == pytest.approx([2] * 5, abs=0.3)

@@ -72,7 +72,12 @@ class Search:
         for _ in range(2):
             for k in range(count):
                 fit = self._scan(fit, k)
-        return regression.tune(fit[0])[0]
+        # A dead time that all inputs share hides in the lag while they are tried one by one.
+        least = max(fit[0].dynamics[0].lag / 10, self._step / 2)
+        late = replace(fit[0], delays=tuple(delay or least for delay in fit[0].delays))
+        response = regression.tune(late)[0]
+        delays = (delay if delay > self._step / 20 else 0.0 for delay in response.delays)
+        return regression.solve(replace(response, delays=tuple(delays)))[0]
 
     def _scan(self, fit: Fit, k: int) -> Fit:
         """The best of a grid of dead times for one input, each with a few lags."""
