@@ -193,3 +193,10 @@ def test_counters_are_left_out_with_a_note(read, title, value, kept):
 def test_a_number_in_another_unit_does_not_make_the_decimal_mark_ambiguous(read):
     found, _ = read("time;x", lambda k, a, b: f"{k};{'999 W' if k % 3 else '1.002 kW'}")
     assert found == {"x": (1000, 1, 0)}
+
+
+@pytest.mark.parametrize("title", ["signal", "channel 1", "set point", "level"])
+@pytest.mark.parametrize("rows_a_time", [1, 3])
+def test_whole_readings_are_not_taken_for_tag_ids(read, title, rows_a_time):
+    found, _ = read(f"time,{title},PI2", lambda k, a, b: f"{k // rows_a_time},{k * 7 % 11},{b}")
+    assert list(found) == [title, "PI2"]

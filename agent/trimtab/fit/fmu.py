@@ -28,7 +28,7 @@ class Description:
         try:
             import fmpy
         except ImportError:
-            raise TrimtabError('an FMU needs FMPy: pip install "trimtab[fmu]"') from None
+            raise TrimtabError("an FMU needs FMPy: pip install fmpy") from None
         self._file = str(path)
         if not path.is_file():
             raise InputError(Finding("there is no such file", self._file))

@@ -60,6 +60,13 @@ def _combined(columns: Sequence[Labels], count: int) -> Codes:
     return groups.astype(np.int32)
 
 
+def _is_named(words: str, texts: Sequence[str]) -> bool:
+    """Whole numbers under "sensor 1" are readings, and under "sensor id" they are names."""
+    called = NAMES_A_SIGNAL.search(words) or NAMES_A_SOURCE.search(words)
+    numbers = 2 * sum(text.lstrip("-")[:1].isdigit() for text in texts) > len(texts)
+    return bool(called) and (not numbers or words.endswith(("id", "index")))
+
+
 def key_columns(
     times: Array, labels: Mapping[int, Labels], headings: Sequence[Heading], known: list[int]
 ) -> list[int]:
@@ -69,11 +76,7 @@ def key_columns(
     keeps changing as time goes on. A mode or a batch number does neither.
     """
     keys, timed = list(known), np.flatnonzero(np.isfinite(times))
-    named = {
-        k
-        for k in labels
-        if NAMES_A_SIGNAL.search(headings[k].words) or NAMES_A_SOURCE.search(headings[k].words)
-    }
+    named = {k for k, found in labels.items() if _is_named(headings[k].words, found.texts)}
 
     def in_order(columns: list[int]) -> tuple[NDArray[np.intp], NDArray[np.bool_], float]:
         groups = _combined([labels[k] for k in columns], len(times))
@@ -90,7 +93,8 @@ def key_columns(
         turns = np.mean(same & (np.diff(labels[k].codes[rows]) != 0))
         if k in named and turns > 0.2:
             keys.append(k)
-        elif repeats > 0.2 and in_order([*keys, k])[2] < 0.02:
+        # Readings at a coarse time differ too, but there are more of them than rows at a time.
+        elif repeats > max(0.2, 1 - 2 / len(labels[k].texts)) and in_order([*keys, k])[2] < 0.02:
             return [*keys, k]
     return keys
 

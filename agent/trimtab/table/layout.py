@@ -211,7 +211,7 @@ def _tag_column(
         return None
     texts = [k for k in plain if kinds[k] == "text" and not _VALUE.fullmatch(words[k])]
     texts = [k for k in texts if not _UNIT.fullmatch(words[k])]
-    for k in (*texts, *ids):
+    for k in (*texts, *(k for k in ids if valued or words[k].endswith(("id", "index")))):
         if NAMES_A_SIGNAL.search(words[k]) and not _VALUE.fullmatch(words[k]):
             return k
     for k in texts:
