@@ -72,9 +72,9 @@ def run(arguments: list[str]) -> int:
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
     except (TrimtabError, OSError) as error:
-        from trimtab.cli.output import errors
+        from trimtab.cli.output import errors, printable
 
-        errors.print(str(error), soft_wrap=True)
+        errors.print("\n".join(map(printable, str(error).splitlines())), soft_wrap=True)
         return 2 if isinstance(error, InputError) else 1
     return 0
 
