@@ -1,6 +1,6 @@
 """A plant's global optimum as its parameters move."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -19,8 +19,11 @@ _FOLLOWED = 4
 class Optima:
     """Searches from many starts, and for nearby parameters follows the best few that it found."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, held: Mapping[int, float] | None = None) -> None:
+        """``held`` has the value of each input that is not the agent's to choose."""
+        self._problem, self._box = problem, (problem.lower.copy(), problem.upper.copy())
+        for k, value in (held or {}).items():
+            self._box[0][k] = self._box[1][k] = value
         self._known: dict[bytes, Optimum] = {}
         self._searches: list[tuple[Array, list[Optimum]]] = []
 
@@ -79,7 +82,7 @@ class Optima:
         problem = self._problem
         for start in starts:
             with suppress(SolveError):
-                yield optimize(problem, Tracker(problem, p), start, problem.lower, problem.upper)
+                yield optimize(problem, Tracker(problem, p), start, *self._box)
 
     def _violation(self, q: Array) -> float:
         problem = self._problem

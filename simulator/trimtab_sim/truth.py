@@ -95,7 +95,9 @@ class Truth:
 
     def __init__(self, project: Project, plant: PlantFile) -> None:
         problem = self.problem = true_problem(project, plant)
-        self.optima = Optima(problem)
+        encodings = Wiring(project, Plc(Process(plant, 0, instant=True))).encodings
+        switches = np.flatnonzero(project.problem.switches(encodings)).tolist()
+        self.optima = Optima(problem, {k: plant.inputs[problem.inputs[k]].start for k in switches})
         model, limited = problem.model, []
         self._sides: list[Node] = []
         for limit, spread in zip(problem.limits, problem.scales[1:], strict=True):

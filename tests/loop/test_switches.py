@@ -3,8 +3,10 @@
 import pytest
 
 from benchmarks.plants import hard
+from tests.projects import trimtab
 from trimtab.records import Notice
 from trimtab.signals import Encoding
+from trimtab_sim.truth import Truth
 
 CHILLERS = hard.small("on_off").changed(agent={"schedule": {"sample": "60s"}})
 
@@ -40,3 +42,17 @@ def test_no_way_of_deciding_stops_a_chiller(agent):
 )
 def test_a_switch_has_at_most_five_values(encoding, upper, expected):
     assert encoding.is_switch(0, upper) == expected
+
+
+def test_the_true_optimum_leaves_the_switch_as_it_is():
+    assert Truth(*CHILLERS.load()).optimum({}).u[-1] == 1
+
+
+@pytest.mark.parametrize("with_plant", [False, True])
+def test_check_says_what_to_do_instead(tmp_path, capsys, with_plant):
+    CHILLERS.write(tmp_path)
+    plant = ["--plant", tmp_path / "plant.yaml"] * with_plant
+    status, said, _ = trimtab(capsys, "check", tmp_path / "agent.yaml", *plant)
+    assert status == 0
+    assert "measured parameter" in said
+    assert ("on2: the plant's tag has only a few values" in said) == with_plant

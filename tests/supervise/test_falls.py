@@ -66,3 +66,13 @@ def test_an_upset_just_after_a_move_is_undone_but_not_remembered():
     assert fan.said("may be over a cliff")
     assert not fan.said("keeps clear")
     assert fan.said("flow >= 60 holds again")
+
+
+def test_noise_is_no_fall():
+    noise = {"power": {"noise": 40}}
+    fan = Fan(
+        FAN.changed(plant={"sensors": noise}, agent={"measurements": noise}).when("continuous")
+    )
+    fan.go(3)
+    assert len(fan.plc.writes) > 4
+    assert not fan.said("cliff")

@@ -55,7 +55,7 @@ class Actuator:
         problem, settings = project.problem, project.settings
         self._conditions, self._window = conditions, settings.steady_state.window
         self._max_move, self._learning = problem.max_move, learning
-        self._names = problem.inputs
+        self._problem, self._names, self.switches = problem, problem.inputs, problem.switches({})
         self._ramp_times = as_array([settings.setpoints[n].ramp or 0.0 for n in problem.inputs])
         self.guard = Guard(problem, settings.mode == "closed_loop")
         self.mover = Mover(problem, settings, self.guard, obedience, memory, speed)
@@ -70,9 +70,9 @@ class Actuator:
         return bool(self.ramp or self.mover.open)
 
     def connect(self, out: Output, encodings: Mapping[str, Encoding]) -> None:
-        known = self.guard.switches
-        self.guard.connect(encodings)
-        for k in np.flatnonzero(self.guard.switches & ~known):
+        known, self.switches = self.switches, self._problem.switches(encodings)
+        self.guard.encodings = encodings
+        for k in np.flatnonzero(self.switches & ~known):
             out.notice("warning", "start", f"{self._names[k]} has only a few values: {SWITCH}.")
 
     def ramp_time(self, k: int) -> float:

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trimtab.arrays import Array, Mask
+from trimtab.arrays import Array
 from trimtab.methods.base import Situation
 from trimtab.model.problem import Problem
 from trimtab.signals import Encoding
@@ -40,15 +40,6 @@ class Guard:
     def __init__(self, problem: Problem, closed_loop: bool) -> None:
         self._problem, self._closed_loop = problem, closed_loop
         self.encodings: Mapping[str, Encoding] = {}
-        self.switches: Mask = np.zeros(len(problem.inputs), dtype=np.bool_)
-        """The inputs that have only a few values, and so start or stop equipment."""
-
-    def connect(self, encodings: Mapping[str, Encoding]) -> None:
-        problem, self.encodings = self._problem, encodings
-        ranges = zip(problem.inputs, problem.lower, problem.upper, strict=True)
-        self.switches = np.array(
-            [encodings.get(name, Encoding()).is_switch(*ends) for name, *ends in ranges]
-        )
 
     def admit(self, wanted: Array, now: Situation, approved: bool = False) -> Ruling:
         problem, present = self._problem, now.inputs

@@ -119,7 +119,7 @@ class Loop(Parts):
         if self.stopping:
             self._safe_stop.step(out, now)
         elif now and not (self.conditions.suspension or event.late):
-            self._act(out, now.without(self.actuator.guard.switches), allowed, event.glance)
+            self._act(out, now.without(self.actuator.switches), allowed, event.glance)
 
     def _act(self, out: Output, now: Reading, allowed: bool, glance: bool) -> None:
         usable = now.without(self.protection.test.reserved)

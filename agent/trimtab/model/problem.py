@@ -23,6 +23,7 @@ from trimtab.model.limits import Limit
 from trimtab.model.steady_state import SteadyPoint, SteadyStates
 from trimtab.model.survey import Survey, survey
 from trimtab.model.symbolic import Model
+from trimtab.signals import Encoding
 
 
 @dataclass(frozen=True)
@@ -260,6 +261,13 @@ class Problem:
             return self.scales
         blind = np.any(by_y[:, ~self.modelled] != 0, axis=1)
         return np.where(blind, np.linalg.norm(by_y * spreads, axis=1), self.scales)
+
+    def switches(self, encodings: Mapping[str, Encoding]) -> Mask:
+        """The inputs whose tags have only a few values, and so start or stop equipment."""
+        ranges = zip(self.inputs, self.lower, self.upper, strict=True)
+        return np.array(
+            [encodings.get(name, Encoding()).is_switch(*ends) for name, *ends in ranges]
+        )
 
     def place(self, u: Array) -> Array:
         """Inputs scaled to [0, 1]."""

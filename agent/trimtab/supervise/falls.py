@@ -34,6 +34,8 @@ _WELL, _FADING, _GONE = 0.05, 0.75, 0.03
 # It is a disturbance if several measurements move by this share of their spread, just as one of the
 # model's parameters would move them but for the second share.
 _SHOWS, _UNEXPLAINED = 0.1, 0.3
+# A fall is also this many times the noise of a sample, and the usual wander.
+_SIGMAS, _WANDERS = 6.0, 4.0
 _SAMPLES, _MOVES_KEPT = 3, 200
 
 
@@ -111,7 +113,11 @@ class FallWatch:
         if history.hand_at >= before.time or np.array_equal(before.inputs, scene.inputs):
             return
         worse, by_y = self._worse(before, scene)
-        if not down and worse.max() < cliffs.FALL:
+        noise = np.nan_to_num(
+            _SIGMAS * history.noise.sigma + _WANDERS * history.wander, posinf=1e100
+        )
+        large = worse > np.maximum(cliffs.FALL, np.linalg.norm(by_y * noise, axis=1))
+        if not (down or large.any()):
             return
         x, scales = scene.estimate.present[0], history.scales(scene.estimate.steady.dq_dy)
         beyond = problem.quantities(scene.inputs, scene.parameters, scene.readings, x) / scales
@@ -120,7 +126,7 @@ class FallWatch:
         beyond[0] = worse[0] - np.abs(by_y[0]) @ (before.pending + history.effect(before, scene))
         then = problem.quantities(before.inputs, scene.parameters, before.readings, x) / scales
         sure = worse - np.abs(by_y @ (scene.steady - before.steady))
-        counts = np.append(True, ~problem.equality & (then[1:] < cliffs.OVER * cliffs.FALL))
+        counts = large & np.append(True, ~problem.equality & (then[1:] < cliffs.OVER * cliffs.FALL))
         harms = np.nan_to_num(np.minimum(sure, 2 * beyond)) * counts
         if not down and harms.max() < cliffs.FALL:
             return

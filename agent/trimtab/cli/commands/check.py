@@ -18,6 +18,7 @@ from trimtab.model.optimum import best_optimum
 from trimtab.project import Project, load_plant, load_project
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.document import Document, Source
+from trimtab.signals import SWITCH
 
 _FEW_SAMPLES = 20
 
@@ -64,7 +65,8 @@ def command(
     except InputError as error:
         problems += error.findings
     if plant:
-        problems += _check_plant(project, plant)
+        found, switches = _check_plant(project, plant)
+        problems, notes = problems + found, notes + switches
         if not problems:
             notes += [note for note in model_notes(plant)[1:] if note not in notes]
     if connect:
@@ -100,16 +102,20 @@ def _show(agent: Path, problems: list[Finding], notes: list[Finding], connect: b
         console.print(f"{agent}: no problems {checked}.", soft_wrap=True)
 
 
-def _check_plant(project: Project | None, path: Path) -> tuple[Finding, ...]:
+def _check_plant(project: Project | None, path: Path) -> tuple[list[Finding], list[Finding]]:
     from trimtab_sim.bench import Bench
 
     try:
         plant = load_plant(path)
-        if project:
-            Bench(project, plant, 0)
+        if project is None:
+            return [], []
+        switches = project.problem.switches(Bench(project, plant, 0).wiring.encodings)
     except InputError as error:
-        return error.findings
-    return ()
+        return list(error.findings), []
+    text, names = f"the plant's tag has only a few values: {SWITCH}", project.problem.inputs
+    return [], [
+        project.source.finding(("setpoints", names[k]), text) for k in np.flatnonzero(switches)
+    ]
 
 
 def _check_server(
@@ -160,8 +166,13 @@ def _notes(project: Project) -> Iterator[Finding]:
     if settings.mode == "advisory":
         yield note("mode", text='advisory: nothing is written without "mode: closed_loop"')
     for name, setpoint in settings.setpoints.items():
+        ends = project.model.inputs[name]
+        if setpoint.max_move is None and (ends.min, ends.max) == (0, 1):
+            yield note("setpoints", name, text=f"if it is a switch, on an integer tag: {SWITCH}")
         if setpoint.max_move is None:
             yield note("setpoints", name, text="no max_move: one move may cross the whole range")
+    if settings.max_probe_cost is not None and project.method_options.name != "auto":
+        yield note("max_probe_cost", text="only the method auto keeps to it")
     if (count := settings.steady_state.window / settings.schedule.sample) < _FEW_SAMPLES:
         text = f"only {count:.3g} samples in a window; {_FEW_SAMPLES} or more give a sound verdict"
         yield note("steady_state", "window", text=text)
