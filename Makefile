@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test walk lint schema pins clean
+.PHONY: demo test long walk lint schema pins clean
 
 demo: .venv/.product
 	$(BIN)/trimtab demo $(PLANT)
 
 test: .venv/.tools
 	$(BIN)/python -m pytest -n auto --dist loadfile
+
+long: .venv/.tools
+	$(BIN)/python -m pytest -n auto -m long
 
 walk: .venv/.tools
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m walk

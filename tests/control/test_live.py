@@ -10,6 +10,7 @@ from trimtab.records import Intent
 from trimtab_sim.server import PlantServer
 
 
+@pytest.mark.long
 async def test_region_control_finds_the_optimum_and_goes_on_without_a_bump_after_a_kill(tmp_path):
     changes = {
         "method": "none",

@@ -22,6 +22,7 @@ HEAT, FLOW = "q <= 1e6", "F <= 22"
         ("region_mpc", "gradient"),
     ],
 )
+@pytest.mark.long
 def test_the_cstr_passes_through_its_three_regions(law, variables):
     folder = CONFIG / "cstr_regions"
     changes = {"control": {"name": law, "variables": variables}, "schedule.sample": "3h"}
@@ -76,6 +77,11 @@ def test_auto_removes_the_error_that_the_fast_layer_keeps(tmp_path, variables):
     assert both == pytest.approx([1, 2], abs=0.1)
 
 
+@pytest.mark.long
 def test_the_two_layers_lose_less_than_either_alone():
-    losses = {name: hourly_losses(changes, 10, 9).mean() for name, changes in LAYERS.items()}
+    """Over three seeds: on any one, where the feed happens to go matters more."""
+    losses = {
+        name: sum(hourly_losses(changes, seed, 9).mean() for seed in (10, 11, 12))
+        for name, changes in LAYERS.items()
+    }
     assert min(losses, key=losses.get) == "both", losses

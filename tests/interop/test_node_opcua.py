@@ -91,6 +91,7 @@ async def exchange(settings_and_source, values):
 
 
 @pytest.mark.parametrize("encrypted", [False, True])
+@pytest.mark.long
 async def test_the_closed_loop_reaches_the_plant_optimum(other, tmp_path, encrypted):
     opcua = {"security": other.secure(tmp_path), "login": ALICE} if encrypted else {}
     problem = BLOCKS | {

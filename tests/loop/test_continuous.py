@@ -80,6 +80,7 @@ def test_it_backs_off_from_a_wandering_plant_and_says_so_in_a_few_lines(tmp_path
     ],
     ids=["slow model", "slow plant", "dead time", "stated dead time", "no der"],
 )
+@pytest.mark.long
 def test_wrong_dynamics_do_not_make_it_swing(tmp_path, wrong):
     rows = course(continuous(tmp_path, **wrong), 40 * WINDOW)
     assert np.abs(rows[30 * WINDOW :, :2] - [3, 2]).max() < 0.1
@@ -150,6 +151,7 @@ def test_a_restart_keeps_what_was_learned_and_the_promise_of_max_move(tmp_path):
 
 
 @pytest.mark.parametrize("law", ["mpc", "regions"])
+@pytest.mark.long
 def test_a_law_runs_beneath_it(tmp_path, law):
     rig = continuous(tmp_path, {"control": law})
     rig.run_until(25 * WINDOW)
@@ -158,6 +160,7 @@ def test_a_law_runs_beneath_it(tmp_path, law):
 
 @pytest.mark.parametrize("when", ["steady", "continuous"])
 @pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.long
 def test_an_analyser_is_no_frozen_sensor_and_keeps_its_limit(tmp_path, when, stated):
     timing = {"level": {"every": "90s", "delay": "20s" if stated else "0s"}}
     agent = {"schedule": {"when": when}, "measurements": timing if stated else {}}

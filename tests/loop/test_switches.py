@@ -21,6 +21,7 @@ CHILLERS = hard.small("on_off").changed(agent={"schedule": {"sample": "60s"}})
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_no_way_of_deciding_stops_a_chiller(agent):
     run = CHILLERS.changed(agent=agent).run(windows=12)
     assert len(run.moves) > 2

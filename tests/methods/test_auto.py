@@ -36,6 +36,7 @@ def test_other_plants(case):
 
 
 @pytest.mark.parametrize("scenario", scenarios.TARGETS, ids=lambda scenario: scenario.__name__)
+@pytest.mark.long
 def test_scenarios(scenario):
     assert scenario(1) <= 1.5 * scenarios.TARGETS[scenario]
 

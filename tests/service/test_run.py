@@ -18,6 +18,7 @@ from trimtab_sim.server import PlantServer
 posix = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux signals and limits")
 
 
+@pytest.mark.long
 async def test_simulate_and_run_as_two_processes_with_the_server_absent_at_first(tmp_path):
     agent_path, plant_path = write_files(tmp_path, {"method": None, "handshake": HANDSHAKE})
     port = free_port()
@@ -31,6 +32,7 @@ async def test_simulate_and_run_as_two_processes_with_the_server_absent_at_first
 
 
 @posix
+@pytest.mark.long
 async def test_kills_a_hung_solver_a_full_disk_and_server_faults(tmp_path):
     faults = ["kill_in_write", "solver", "disk", "operator"]
     faults += [{"fault": name} for name in ("write_cut", "restart", "namespace_shift", "plc_stop")]

@@ -27,6 +27,7 @@ def test_the_others_are_optimized_while_one_is_out_of_service(tmp_path, method):
 
 
 @pytest.mark.parametrize("who", [{"method": "auto"}, {}, {"control": "regions", "method": "none"}])
+@pytest.mark.long
 def test_an_input_without_effect_from_the_start_is_named_parked_and_taken_back(tmp_path, who):
     rig = Rig(
         tmp_path, who, {"events": [{"at": "0s", "for": "700s", "fault": "manual", "tags": "a"}]}

@@ -32,6 +32,7 @@ def alarm_times(tmp_path, excess):
 
 
 @pytest.mark.parametrize(("sigma", "rho"), [(0.2, 0), (0.05, 0.6)])
+@pytest.mark.long
 def test_noise_at_an_active_limit_raises_no_alarm(tmp_path, sigma, rho):
     white = np.random.default_rng(0).normal(0, sigma * (1 - rho**2) ** 0.5, 4000)
     noise = lfilter([1], [1, -rho], white)

@@ -198,6 +198,7 @@ def test_commands_that_mean_nothing_are_refused_and_recorded(tmp_path):
     ("name", "hours", "step"),
     [("three_tank", 4, ""), ("sofc", 2.3, ""), ("williams_otto_limits", 7, "F_A: 1.3")],
 )
+@pytest.mark.long
 def test_ordinary_disturbances_are_followed_unattended(tmp_path, name, hours, step):
     plant = tmp_path / "plant.yaml"
     text = f"extends: {CONFIG / name / 'plant.yaml'}"

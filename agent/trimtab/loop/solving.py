@@ -80,7 +80,7 @@ def solve(method: Method[Any, Any], request: Request) -> Result:
         return failure(request, str(error))
     except Exception as error:  # a bug in a method must leave the plant held, and the agent alive
         log.debug("the method raised", exc_info=True)
-        return failure(request, f"a fault in the method ({type(error).__name__}: {error})")
+        return failure(request, f"{type(error).__name__}: {str(error) or 'a fault in the method'}")
 
 
 def _step(problem: Problem, request: Request, trial: Trial) -> Proposal:

@@ -165,12 +165,7 @@ def _notes(project: Project) -> Iterator[Finding]:
         yield note("measurements", text=f"no model of {names}: learned from measurements alone")
     if settings.mode == "advisory":
         yield note("mode", text='advisory: nothing is written without "mode: closed_loop"')
-    for name, setpoint in settings.setpoints.items():
-        ends = project.model.inputs[name]
-        if setpoint.max_move is None and (ends.min, ends.max) == (0, 1):
-            yield note("setpoints", name, text=f"if it is a switch, on an integer tag: {SWITCH}")
-        if setpoint.max_move is None:
-            yield note("setpoints", name, text="no max_move: one move may cross the whole range")
+    yield from _unlimited_moves(project)
     if settings.max_probe_cost is not None and project.method_options.name != "auto":
         yield note("max_probe_cost", text="only the method auto keeps to it")
     if (count := settings.steady_state.window / settings.schedule.sample) < _FEW_SAMPLES:
@@ -180,3 +175,12 @@ def _notes(project: Project) -> Iterator[Finding]:
         with suppress(SolveError):
             if not best_optimum(problem, problem.model.p_nominal).feasible:
                 yield note("constraints", text="in the model, no inputs meet all of them")
+
+
+def _unlimited_moves(project: Project) -> Iterator[Finding]:
+    for name, setpoint in project.settings.setpoints.items():
+        if setpoint.max_move is None:
+            path, ends = ("setpoints", name), project.model.inputs[name]
+            yield project.source.finding(path, "no max_move: one move may cross the whole range")
+            if (ends.min, ends.max) == (0, 1):
+                yield project.source.finding(path, f"if its tag holds only 0 or 1: {SWITCH}")
