@@ -2,9 +2,10 @@
 
 Each cycle:
 1. `learning` adds the observation to the `memory`, unless it is a surprise that must first repeat.
+   If that is one of the `falls`, the plant goes back to where it came from.
 2. `gaps` fits each measurement's gap to the model, with its uncertainty, under the `prior`.
    `refit` offers a rival account, by the model's parameters, which is used while it predicts best.
-3. `outlook` carries both through to the cost and the limits.
+3. `outlook` carries both through to the cost and the limits, with what is untried and the cliffs.
 4. `planning` recovers a broken limit, or takes the best safe move that `search` finds, or a detour
    that `probing` thinks worth its cost, or holds.
 """
@@ -18,7 +19,8 @@ from trimtab.errors import SolveError
 from trimtab.estimate import cliffs
 from trimtab.estimate.explored import Cliff
 from trimtab.methods.auto.gaps import SteadyAccount
-from trimtab.methods.auto.learning import Knowledge, Learner
+from trimtab.methods.auto.knowledge import Knowledge
+from trimtab.methods.auto.learning import Learner
 from trimtab.methods.auto.outlook import Outlook, uncorrected
 from trimtab.methods.auto.planning import Plan, broken_limits, plan
 from trimtab.methods.auto.search import BLIND_REACH, Search

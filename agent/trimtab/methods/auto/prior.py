@@ -13,6 +13,7 @@ from trimtab.model.problem import Problem
 
 AMPLITUDES = np.geomspace(0.004, 16, 13)
 """From a model that is all but exact to one that is wrong by an order of magnitude."""
+POWERS = AMPLITUDES**2
 NOISES = np.geomspace(2e-4, 0.4, 12)
 """Scatter beyond the reported standard error, such as what is left of a settling tail."""
 DRIFTS = np.array([0, 5e-4, 2e-3, 8e-3, 3e-2])

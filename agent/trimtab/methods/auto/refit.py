@@ -15,9 +15,10 @@ from trimtab.arrays import Array, Mask, Stored, StoredArray, as_array
 from trimtab.errors import SolveError
 from trimtab.estimate.extrapolation import SLOPE
 from trimtab.methods.auto import prior
-from trimtab.methods.auto.gaps import Calibration, Estimate, Gaps, SteadyAccount, Table, missed
+from trimtab.methods.auto.gaps import Estimate, Gaps, SteadyAccount, missed
 from trimtab.methods.auto.memory import Memory, rounded
 from trimtab.methods.auto.outlook import uncorrected
+from trimtab.methods.auto.table import Calibration, Table
 from trimtab.model.problem import Prediction, Problem
 from trimtab.model.steady_state import SteadyPoint
 
@@ -135,7 +136,9 @@ class Refitter:
                 logs = self._fit(logs, now)
             return Refit(
                 logs=logs,
-                calibration=self._table(memory, logs).calibrated(rival.rest),
+                calibration=self._table(memory, logs).calibrated(
+                    (rival.rest.calibration, rival.rest.weights)
+                ),
                 odds=round(float(np.clip(odds, -_MOST_ODDS, _MOST_ODDS)), 6),
                 trusted=odds > (0 if old.trusted else _TRUSTED),
             )
