@@ -47,7 +47,7 @@ def _by_cycle(methods: Sequence[Method], unit: str) -> list[Block]:
     headers = ("method", "seeds", "summed loss", "final loss", "points over", "time over", "worst")
     bases = {
         "start": "the start's gap ({})",
-        "spread": "the objective's spread over the input box ({}), because the start has next to "
+        "spread": "the objective's spread where the plant can run ({}), because the start has next to "
         "no gap: it is at the optimum, or beyond a limit",
     }
     units = [run["loss_unit"] for m in methods for run in m["runs"] if run["loss_unit"]]
@@ -108,7 +108,7 @@ def _limits(methods: Sequence[Method]) -> list[Block]:
         return [Text("No limit was exceeded.", "note")] if methods[0]["scores"]["limits"] else []
     headers = ("method", "limit exceeded", "by up to", "spread", "time beyond", "time over")
     note = (
-        "Over is beyond a limit by more than 1% of its quantity's spread over the input box. "
+        "Over is beyond a limit by more than 1% of its quantity's spread. "
         "Worst is the largest excess of a run, in spreads."
     )
     blocks: list[Block] = [Table(headers, rows), Text(note, "note")]
