@@ -27,11 +27,12 @@ def document(fitted: Fitted) -> dict[str, Any]:
     }
 
 
-def _cell(value: Any) -> str:
+def _cell(key: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{float(f'{value:.4g}'):g}" if math.isfinite(value) else "unknown"
+        digits = 2 if key == "standard_error" else 4
+        return f"{float(f'{value:.{digits}g}'):g}" if math.isfinite(value) else "unknown"
     return str(value)
 
 
@@ -54,7 +55,7 @@ def grids(fitted: Fitted) -> dict[str, Grid]:
                 (f"{key[:-2]} (s)" if key.endswith("_s") else key).replace("_", " ")
                 for key in rows[0]
             ],
-            [[_cell(value) for value in row.values()] for row in rows],
+            [[_cell(*entry) for entry in row.items()] for row in rows],
         )
         for title, rows in tables.items()
         if rows
