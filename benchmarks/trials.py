@@ -1,7 +1,7 @@
 """One optimizer on one plant's steady states, with the same noise whichever optimizer it is."""
 
 import warnings
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +68,7 @@ class Trial:
         return problem.observe(u, problem.model.p_nominal, self.measure(u)).q / problem.scales
 
     def run(self, peer=None):
-        with suppress(_OutOfCyclesError), warnings.catch_warnings():
+        with suppress(_OutOfCyclesError), warnings.catch_warnings(), redirect_stdout(None):
             warnings.simplefilter("ignore")
             rest = (PEERS[peer] if peer else _method)(self)
             while True:

@@ -71,7 +71,7 @@ def test_no_probe_expects_to_lose_more_than_its_ceiling(most):
     case = hard.small("costly_probe").changed(agent={"max_probe_cost": most})
     run = Stepper(case, seed=0).run(8)
     losses = [-x.expected_gain for x in run.proposals if x.kind in ("exploring", "improving")]
-    assert max(losses) <= (0.4 * 388 if most is None else most) + 1e-6
+    assert max(losses) <= (0.15 * 388 if most is None else most) + 1e-6
     assert run.true()[0] < run.true(run.path[0])[0] or most is None
 
 

@@ -58,6 +58,12 @@ class PlantHeartbeat:
         self._value, self._since, self._looked = math.nan, time, time
         self.beat_at = -math.inf
 
+    def heard(self, since: float) -> bool:
+        """Whether it has beaten since then, and its rhythm is known so that a stop would show."""
+        return (
+            self.beat_at > -math.inf and self.beat_at >= since and bool(self._gaps or self._timeout)
+        )
+
     def stopped(self, time: float, value: float) -> bool:
         looked, self._looked = self._looked, time
         if not math.isnan(value):
@@ -219,7 +225,7 @@ class Handshake:
             )
         if self._agent and self._agent.failure:
             return "the agent's heartbeat does not reach the plant"
-        if self._plant and (self._plant.beat_at == -math.inf or self._plant.beat_at < since):
+        if self._plant and not self._plant.heard(since):
             return "waiting for the plant's heartbeat"
         return None
 

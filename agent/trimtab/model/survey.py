@@ -17,8 +17,8 @@ _POINTS = 48
 # The box is too wide if less than these shares of it have a steady state, and keep the limits; or
 # if breaking the limits promises this many times the whole objective.
 _STEADY, _FEASIBLE, _ABSURD = 0.75, 0.08, 4.0
-# An ordinary box spreads a quantity up to this many times as far as its working region does.
-_BEYOND = 3.0
+BEYOND = 3.0
+"""An ordinary box spreads a quantity up to this many times as far as its working region does."""
 # Each halving of the region renews half of the points, by a walk of this many steps.
 _HALVINGS_TO_FEASIBLE, _HALVINGS_BY_COST, _STEPS = 12, 5, 5
 
@@ -67,7 +67,7 @@ def survey(solve: Solve[P], span: Array, equality: Mask, measurements: int) -> S
     if (region := _working_region(sample, solve, violation, random)) is None:
         return box
     places, points = as_array([z for z, _ in region]), tuple(x for _, x in region)
-    within = np.minimum(scales, _BEYOND * _spreads([x.q for x in points], len(scales)))
+    within = np.minimum(scales, BEYOND * _spreads([x.q for x in points], len(scales)))
 
     def answers(to: Array) -> Array:
         found = np.median([np.linalg.norm(x.dy_du * span * to, axis=1) for x in points], axis=0)

@@ -12,6 +12,7 @@ from trimtab.arrays import Array
 from trimtab.errors import SolveError
 from trimtab.methods.auto.outlook import CAUTION, Forecast
 from trimtab.methods.auto.search import Found, Search
+from trimtab.model.survey import BEYOND
 
 # Standard deviations of luck. More would chase gains that are too unlikely to pay for a probe.
 _OPTIMISM = 1.0
@@ -60,7 +61,8 @@ def _budget(search: Search, target: Found, base: Forecast) -> float:
     if (stated := outlook.problem.max_probe_cost) is not None:
         return float(stated / outlook.scales[0])
     advantage, doubt = _question(search, target, [base])[:2]
-    return _OF_GAIN * float(np.clip(advantage + CAUTION * np.sqrt(doubt), 0, 1))
+    most = 1 / BEYOND if outlook.problem.region.narrowed else 1.0  # the spread where it can run
+    return _OF_GAIN * float(np.clip(advantage + CAUTION * np.sqrt(doubt), 0, most))
 
 
 def _within(search: Search, base: Forecast, step: Forecast, ceiling: float) -> Forecast | None:
