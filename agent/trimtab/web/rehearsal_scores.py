@@ -47,8 +47,8 @@ def _by_cycle(methods: Sequence[Method], unit: str) -> list[Block]:
     headers = ("method", "seeds", "summed loss", "final loss", "points over", "time over", "worst")
     bases = {
         "start": "the start's gap ({})",
-        "spread": "the objective's spread where the plant can run ({}), because the start has next to "
-        "no gap: it is at the optimum, or beyond a limit",
+        "spread": "the objective's spread where the plant can run ({}), because the start has "
+        "next to no gap: it is at the optimum, or beyond a limit",
     }
     units = [run["loss_unit"] for m in methods for run in m["runs"] if run["loss_unit"]]
     blocks: list[Block] = [Table(headers, rows)]
