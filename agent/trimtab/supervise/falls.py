@@ -117,7 +117,7 @@ class FallWatch:
             _SIGMAS * history.noise.sigma + _WANDERS * history.wander, posinf=1e100
         )
         large = worse > np.maximum(cliffs.FALL, np.linalg.norm(by_y * noise, axis=1))
-        if not (down or large.any()):
+        if not large.any():
             return
         x, scales = scene.estimate.present[0], history.scales(scene.estimate.steady.dq_dy)
         beyond = problem.quantities(scene.inputs, scene.parameters, scene.readings, x) / scales
@@ -128,19 +128,19 @@ class FallWatch:
         sure = worse - np.abs(by_y @ (scene.steady - before.steady))
         counts = large & np.append(True, ~problem.equality & (then[1:] < cliffs.OVER * cliffs.FALL))
         harms = np.nan_to_num(np.minimum(sure, 2 * beyond)) * counts
-        if not down and harms.max() < cliffs.FALL:
+        if harms.max() < cliffs.FALL:
             return
         change = self._change(before)
         several = np.sum(np.abs(change) > _SHOWS * history.spreads) > 1
         if several and not down and self._steps.trips.ordinary(scene, change, _UNEXPLAINED):
             return
-        row = int(harms.argmax() if harms.max() > 0 else np.abs(worse).argmax())
+        row = int(harms.argmax())
         good = self.state.explored.joined(problem.place(before.inputs), 0.0).places
         outside = [x for x in self._moves if x[0] > before.time and cliffs.untried(x[1], good)]
         # What had begun before the plant left the places tried is not the doing of that move.
         if outside and outside[0][0] <= self._steps.opened_at:
             place = max((x[1] for x in outside), key=lambda x: float(np.linalg.norm(x - good[-1])))
-            cliff = Cliff(place=place, good=good, harm=abs(worse[row]))
+            cliff = Cliff(place=place, good=good, harm=worse[row])
             self._keep(fall=Fall(cliff=cliff, before=before, row=row, time=scene.time))
 
     def _worse(self, before: Block, scene: Scene) -> tuple[Array, Array]:
@@ -160,7 +160,7 @@ class FallWatch:
             return self._end()
         if np.isnan(self._recent)[:, scene.estimate.steady.dq_dy[fall.row] != 0].any():
             return self._end() if overdue else None
-        left = abs(float(self._worse(fall.before, scene)[0][fall.row]))
+        left = float(self._worse(fall.before, scene)[0][fall.row])
         if left > cliff.harm:
             cliff = cliff.model_copy(update={"harm": left})
             self._keep(fall=fall.model_copy(update={"cliff": cliff}))
