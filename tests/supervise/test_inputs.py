@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks.plants import hard
 from tests.loop.rig import Rig
 from tests.projects import node
 from trimtab.records import Intent
@@ -77,3 +78,10 @@ def test_operator_limits_that_cross_stop_only_their_own_input(tmp_path):
     rig.run_until(400)
     assert rig.inputs == pytest.approx([1, 3])
     assert "leave no room for a" in rig.status.alarms[0]
+
+
+@pytest.mark.long
+def test_a_step_test_that_the_model_sends_the_wrong_way_does_not_stay_over_a_limit():
+    run = hard.hard(12).when("continuous").run(25, seed=12)
+    assert any("to see whether it has an effect" in getattr(x, "text", "") for x in run.records)
+    assert run.scores.over < 0.03

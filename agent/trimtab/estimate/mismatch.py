@@ -231,15 +231,21 @@ class Mismatch:
         """How long a move may take to begin to show in every measurement that is needed."""
         return self.pace()[1] + float(np.max((waits + self._ages)[self._needed], initial=0.0))
 
+    def slopes(self, steady: Prediction) -> Array:
+        """The measurements' slopes by the inputs: the model's, and what has been learned."""
+        if (learned := self.learned) is None:
+            return steady.dy_du
+        by_place = self._basis.with_slopes(steady.point.u, steady.point.p)[1]
+        gaps = learned.posterior.mean[:, WEIGHTS] @ by_place * self._spreads[:, None]
+        return as_array(steady.dy_du + gaps / self._problem.span)
+
     def effectiveness(self) -> Array:
         """Each input's effect on the measurements, as a share of what the model gives it."""
-        learned, steady = self.learned, self._parts and self._parts[0].steady
-        if not (learned and steady):
+        if not (steady := self._parts and self._parts[0].steady):
             return np.ones(self._basis.inputs)
-        slopes = self._basis.with_slopes(steady.point.u, steady.point.p)[1]
-        modelled = steady.dy_du * self._problem.span / self._spreads[:, None]
-        found = np.linalg.norm(modelled + learned.posterior.mean[:, WEIGHTS] @ slopes, axis=0)
-        return as_array(found / (np.linalg.norm(modelled, axis=0) + 1e-300))
+        both = as_array([self.slopes(steady), steady.dy_du]) / self._spreads[:, None]
+        found, modelled = np.linalg.norm(both, axis=1)
+        return as_array(found / (modelled + 1e-300))
 
     def belief(self, interval: float, inputs: Array, waits: Array) -> Belief:
         """``interval`` is the time to the next decision, and ``waits`` that between readings."""

@@ -121,7 +121,10 @@ class StepTest:
         size = _LARGER**self._large / max(float(np.max(np.abs(gain) / resolution)), 1e-300)
         size = max(size, 3 * parts.mover.resolution(now.inputs)[k])
         reach = parts.actuator.within_window(now)
-        wanted = self._least_harmful(reach, k, min(size, _LARGEST * problem.span[k]))
+        steady, mismatch = now.estimate.steady, parts.supervisor.mismatch
+        learned = mismatch.slopes(steady)[:, k] if mismatch else gain
+        misjudged = steady.dq_dy @ (learned - steady.dy_du[:, k])
+        wanted = self._least_harmful(reach, k, min(size, _LARGEST * problem.span[k]), misjudged)
         ruling = parts.actuator.admit(out, wanted, reach)
         expected = gain * (ruling.inputs - now.inputs)[k]
         if np.max(np.abs(expected) / resolution) < 0.7:
@@ -145,16 +148,18 @@ class StepTest:
         moving = first and moved.max() > AT_REST
         return not (moving or np.any(change > resolution + 4 * history.error))
 
-    def _least_harmful(self, now: Reading, k: int, size: float) -> Array:
+    def _least_harmful(self, now: Reading, k: int, size: float, misjudged: Array) -> Array:
+        """``misjudged`` is what has been learned of the model's error in each quantity's slope."""
         problem, options = self._problem, []
         lower, upper = now.reach(problem.max_move)
         for sign in [self._direction] if self._direction else [1.0, -1.0]:
             inputs = now.inputs.copy()
             inputs[k] = np.clip(inputs[k] + sign * size, lower[k], upper[k])
             try:
-                q = now.estimated.at(inputs).q / problem.scales
+                q = now.estimated.at(inputs).q + misjudged * (inputs - now.inputs)[k]
             except SolveError:
                 continue
+            q = q / problem.scales
             harm = np.maximum(q[1:], 0) @ ~problem.equality
             cramped = abs(inputs[k] - now.inputs[k]) < 0.7 * min(size, problem.max_move[k])
             options.append(((cramped, round(float(harm), 4), q[0]), inputs))
@@ -171,8 +176,10 @@ class StepTest:
         change = np.nan_to_num(history.mean(history.window / 5)[0] - step.before)
         share = weights @ change / (weights @ step.expected)
         over = now.time >= step.time + self._duration + parts.actuator.ramp_time(k)
-        # An effect of another size or sign is the model's fault, and counts at the end.
-        if share > _SEEN or (over and np.any(np.abs(change) > step.resolution)):
+        # An effect of another size or sign is the model's fault. It counts at the end, or as soon
+        # as it breaks a limit.
+        broke = parts.supervisor.limits.newest_onset > step.time
+        if share > _SEEN or ((over or broke) and np.any(np.abs(change) > step.resolution)):
             if name in self._effects.dead:  # the others may be back too
                 self._retest_at[:], self._wait = -math.inf, _FIRST_RETEST
             else:
@@ -181,6 +188,7 @@ class StepTest:
             self.abandon()
         elif over and not self._large:
             self._large, self._step = True, None
+            self._direction *= -1.0 if broke else 1.0
         elif over:
             if name not in self._effects.dead:
                 since = self._effects.fails(k).since
