@@ -122,3 +122,22 @@ async def test_cancelling_a_connection_at_any_step_leaves_nothing_open(tmp_path)
         await link.close()
         await until(lambda: server.session_count == 0 and asyncio.all_tasks() == before)
         assert turns > 10
+
+
+async def test_a_goodbye_that_is_answered_just_as_its_time_is_up_cancels_nobody(
+    tmp_path, monkeypatch
+):
+    class CancelledWithResultError(asyncio.CancelledError):
+        """As asyncua raises it."""
+
+    async def answered_late(_):
+        try:
+            await asyncio.sleep(60)
+        except asyncio.CancelledError:
+            raise CancelledWithResultError from None
+
+    monkeypatch.setattr(Client, "close_session", answered_late)
+    async with connected(tmp_path) as rig:
+        await rig.link.close()
+        with pytest.raises(LinkDown, match="not connected"):
+            await rig.link.read()

@@ -147,10 +147,11 @@ class Connection:
                 upkeep.cancel()
                 await asyncio.wait([upkeep])
             if self.is_open:
-                with suppress(LinkDown), self._failures("close the session"):
+                with suppress(LinkDown, TimeoutError):
                     async with asyncio.timeout(_GOODBYE_SECONDS):
-                        await self._client.close_session()
-                        await self._client.close_secure_channel()
+                        with self._failures("close the session"):
+                            await self._client.close_session()
+                            await self._client.close_secure_channel()
         finally:
             self._drop()
         await asyncio.sleep(0)  # the socket closes in the event loop's next turn
@@ -288,6 +289,7 @@ class Connection:
                 log.debug("%s", "".join(traceback.format_tb(error.__traceback__)))
             raise failure from error
         finally:
-            # Python 3.11's wait_for, in asyncua, loses a cancellation that comes with the answer.
+            # Python 3.11's wait_for, in asyncua, loses a cancellation that comes with the answer,
+            # or gives it a type that no time-out knows for its own. So a time-out goes outside.
             if task.cancelling() > cancellations:
                 raise asyncio.CancelledError
