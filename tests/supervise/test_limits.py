@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from benchmarks.plants.case import bundled
 from tests.loop.rig import Rig
 from tests.projects import HANDSHAKE, load
 from trimtab.records import Decision, Intent, Notice
@@ -128,3 +129,9 @@ def test_moves_back_that_make_things_worse_are_stopped(tmp_path):
     rig.run_until(900)
     assert [d.kind for d in rig.all(Decision)].count("recovering") in (2, 3, 4)
     assert not rig.writes(240)
+
+
+@pytest.mark.long
+def test_the_step_that_a_move_makes_is_not_taken_for_a_trend():
+    """The fuel cell's voltage dips after a move. To move back by its trend sets off swinging."""
+    assert bundled("sofc").run(90, seed=2).scores.missed < 0.05

@@ -25,6 +25,8 @@ _STANDARD_ERRORS, _LOG_RUN_LENGTH = 2.0, 12.0
 # A violation is lasting after this many windows, or once its area reaches the second figure, in
 # spreads times windows.
 _LASTING, _AREA = 1.25, 0.06
+# An excess below this share of a spread is expected to grow by at most the second factor.
+_SLIGHT, _GROWTH = 0.06, 3.0
 _SAMPLES = 3
 
 
@@ -172,6 +174,10 @@ class LimitWatch:
         by_trend, by_model = ahead
         lesser = np.where(np.abs(by_trend) < np.abs(by_model), by_trend, by_model)
         agreed = np.where(by_trend * by_model > 0, lesser, 0.0)
+        # A small dip just after a move has the slope of a large one, but is not on its way there.
+        shown = np.abs(present[-_SAMPLES:].mean(axis=0))
+        slight = shown < _SLIGHT * self._scales
+        agreed = np.where(slight, np.clip(agreed, -_GROWTH * shown, _GROWTH * shown), agreed)
         excess = np.where(problem.equality, np.abs(agreed), agreed - self._backoffs)
         urgent = self.broken & (excess > 0.7 * TOLERANCE * self._scales) & (count >= _SAMPLES)
         return np.where(urgent, agreed, settled[-_SAMPLES:].mean(axis=0)), urgent
