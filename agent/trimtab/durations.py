@@ -9,6 +9,8 @@ _SPELLED = {
     **dict.fromkeys(("hr", "hrs", "hour", "hours"), "h"),
     **dict.fromkeys(("day", "days"), "d"),
 }
+_DAYS = {"week": 7.0, "month": 365.25 / 12, **dict.fromkeys(("a", "y", "yr", "year"), 365.25)}
+_RATE = re.compile(r"(.*?\S)(?:\s*/\s*|\s+per\s+)([a-z]+|Min|Hr|Hour|Day|Year)")
 _PART = re.compile(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)\s*")
 
 
@@ -30,6 +32,17 @@ def parse_duration(value: object) -> float:
             raise ValueError(f'the duration "{value}" has the unknown unit "{unit}" (use {units})')
         total, position = total + float(number) * SECONDS[unit], part.end()
     return total
+
+
+def per_time(unit: str) -> tuple[str, float] | None:
+    """What a rate adds up to, and over how many seconds: ``$/h`` gives ``$`` and 3600."""
+    if unit in ("W", "kW", "MW", "GW"):
+        return f"{unit}h", SECONDS["h"]
+    if not (rate := _RATE.fullmatch(unit.strip())):
+        return None
+    period = rate[2].lower()
+    seconds = SECONDS.get(_SPELLED.get(period, period)) or _DAYS.get(period, 0) * SECONDS["d"]
+    return (rate[1], seconds) if seconds else None
 
 
 def format_duration(seconds: float) -> str:

@@ -89,6 +89,16 @@ class Project:
     def objective_unit(self) -> str:
         return self.settings.objective_unit or self.unit_of(self.problem.objective)
 
+    @property
+    def baseline(self) -> dict[int, str]:
+        """The file's expressions, by the position of their inputs."""
+        return {self.problem.inputs.index(n): text for n, text in self.settings.baseline.items()}
+
+    @cached_property
+    def limit_units(self) -> tuple[str, ...]:
+        sides = (limit.sides(self.problem.parameters) for limit in self.problem.limits)
+        return tuple(self.unit_of(a.text) or self.unit_of(b.text) for a, b in sides)
+
     def unit_of(self, name: str) -> str:
         entry = self.settings.measurements.get(name) or self.settings.setpoints.get(name)
         return (entry.unit if entry else "") or self.model.unit_of(name)

@@ -98,6 +98,31 @@ class Notice(Stored):
     text: str
 
 
+class Account(Stored):
+    """The ``seconds`` up to ``time``: about one window. Each other duration is a part of them.
+
+    ``gain`` is the benefit times the ``assessed`` seconds, and ``gain_error`` its standard
+    deviation. The objectives are as last assessed.
+    """
+
+    time: float
+    seconds: float
+    in_control: float
+    assessed: float
+    gain: float
+    gain_error: float
+    objective: float | None
+    baseline_objective: float | None
+    over: Values
+    """By limit: the seconds beyond it."""
+    alarmed: Values
+    """By topic: the seconds for which an alarm stood."""
+    prices: Values
+    """By limit: the mean shadow price."""
+    backoffs: Values
+    """For each of those: the distance kept from it."""
+
+
 class Checkpoint(Stored):
     """All that a restart needs. Each replaces the one before."""
 
@@ -113,6 +138,8 @@ class Checkpoint(Stored):
     """When the agent left which setpoints, within about the last window."""
     endpoint: str | None = None
     """The server that the learning came from."""
+    books: str | None = None
+    """The baseline and the benefit so far. They outlast a change of the model or the method."""
 
 
 class TagIdentity(Stored):
@@ -152,7 +179,7 @@ class RefusedLogins(Stored):
 
 Remembered = Checkpoint | Commissioning | RefusedLogins
 """The records of which a journal keeps only the latest."""
-Record = Sample | Verdict | Decision | Intent | Outcome | Notice | Remembered
+Record = Sample | Verdict | Decision | Intent | Outcome | Notice | Account | Remembered
 
 
 class Alarm(Stored):
@@ -167,6 +194,30 @@ class Alarm(Stored):
     since: float
     acknowledged: bool = False
     confirms: bool = False
+
+
+class Earnings(Stored):
+    """The benefit over the baseline, in the objective's units. Positive is better.
+
+    Each error is one standard deviation. The ``average`` and the ``total`` are for the ``seconds``
+    that could be assessed ``since`` then. There is a total only if the objective is a rate.
+    """
+
+    now: float | None = None
+    now_error: float | None = None
+    average: float | None = None
+    average_error: float | None = None
+    total: float | None = None
+    total_error: float | None = None
+    total_unit: str = ""
+    since: float | None = None
+    seconds: float = 0.0
+    objective: float | None = None
+    baseline_objective: float | None = None
+    baseline: Values = Field(default_factory=dict)
+    """The baseline's setpoints now."""
+    caveats: tuple[str, ...] = ()
+    """What a reader should know of the figures, or why there is none for now."""
 
 
 class Status(Stored):
@@ -195,6 +246,7 @@ class Status(Stored):
     """The setpoints of the ``recommendation``, if there is one."""
     obstacle: str | None = None
     """The fault that keeps the agent from seeing or acting. A pause or ``enable`` is no fault."""
+    earnings: Earnings = Earnings()
 
     @property
     def ready(self) -> bool:
@@ -227,3 +279,6 @@ class Run(Stored):
     maximize: bool
     limits: tuple[str, ...]
     signals: tuple[Signal, ...]
+    limit_units: tuple[str, ...] = ()
+    limit_spreads: tuple[float, ...] = ()
+    """The standard deviation of each limit's quantity over the inputs' ranges, by the model."""

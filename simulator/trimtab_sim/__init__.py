@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from trimtab_sim.plant import Plant
     from trimtab_sim.rehearsal import rehearse
-    from trimtab_sim.results import Alarm, LimitScore, Move, Point, Rehearsal, Run, Scores
+    from trimtab_sim.results import Alarm, Benefit, LimitScore, Move, Point, Rehearsal, Run, Scores
 
 __all__ = [
-    "Alarm", "LimitScore", "Move", "Plant", "Point", "Rehearsal", "Run", "Scores", "rehearse",
+    "Alarm", "Benefit", "LimitScore", "Move", "Plant", "Point", "Rehearsal", "Run", "Scores",
+    "rehearse",
 ]  # fmt: skip
 
 

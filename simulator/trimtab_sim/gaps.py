@@ -19,14 +19,14 @@ def gaps(truth: Truth, u: Array, p: Array, start: Array) -> tuple[Array, Array]:
 
     Both are NaN where no feasible optimum exists, or where either has no steady state.
     """
-    cost, (best, unmoved) = _costs(truth.problem, u, p), _references(truth, p, start)
+    cost, (best, unmoved) = steady_costs(truth.problem, u, p), _references(truth, p, start)
     unmoved = np.where((u == start).all(axis=1), cost, unmoved)
     both = np.maximum(np.array([cost, unmoved]) - best, 0.0)
     both[:, np.isnan(both).any(axis=0)] = np.nan
     return both[0], both[1]
 
 
-def _costs(problem: Problem, u: Array, p: Array) -> Array:
+def steady_costs(problem: Problem, u: Array, p: Array) -> Array:
     changed = np.append(True, np.diff(np.hstack([u, p]), axis=0).any(axis=1))
     costs, near = np.full(changed.sum(), np.nan), None
     for k, row in enumerate(np.flatnonzero(changed)):

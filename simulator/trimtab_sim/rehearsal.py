@@ -13,12 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from trimtab.durations import parse_duration
 from trimtab.errors import Finding, InputError, SolveError
+from trimtab.loop.events import Output
 from trimtab.loop.settling import timeout_of
 from trimtab.loop.status import status_of
 from trimtab.project import Project, load_plant, load_project
 from trimtab.records import Decision, Record, Sample
 from trimtab.settings.plant import PlantFile
 from trimtab_sim.bench import Bench
+from trimtab_sim.benefit import benefit
 from trimtab_sim.cycles import Cycle, cycle_of, score_cycles
 from trimtab_sim.observed import ObservedBench
 from trimtab_sim.results import Rehearsal, Run
@@ -90,6 +92,9 @@ def _run(
                     stalled = status_of(bench.loop, bench.time).sentence
         except SolveError as error:
             stalled = f"The simulation failed: {error}."
+        closing = Output(bench.time)
+        bench.loop.ledger.close(closing)
+        keep(closing.records)
         # A control law has left the start long before the first steady state.
         points, unit = score_cycles(truth, seen, bench.start if project.settings.control else None)
         return Run(
@@ -104,6 +109,7 @@ def _run(
             scores=score(bench),
             loss_unit=unit,
             curves=curves(bench),
+            benefit=benefit(bench),
         )
 
 

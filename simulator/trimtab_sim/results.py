@@ -97,6 +97,24 @@ class Scores:
 
 
 @dataclass(frozen=True)
+class Benefit:
+    """The mean gain over the baseline, in the objective's units, as the agent claims it.
+
+    The interval from ``low`` to ``high`` is two standard deviations to either side.
+    """
+
+    average: float = math.nan
+    uncertainty: float = math.nan
+    """One standard deviation."""
+    low: float = math.nan
+    high: float = math.nan
+    total: float = math.nan
+    """The sum over the run, if the objective is a rate."""
+    true_average: float = math.nan
+    """What the true plant gained."""
+
+
+@dataclass(frozen=True)
 class Curve:
     """A limit's true quantity and its bound over time, thinned for a plot with the peaks kept."""
 
@@ -123,6 +141,7 @@ class Run:
     scores: Scores = Scores()
     loss_unit: LossUnit | None = None
     curves: tuple[Curve, ...] = field(default=(), repr=False)
+    benefit: Benefit = Benefit()
 
     @property
     def losses(self) -> list[float]:

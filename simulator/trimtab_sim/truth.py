@@ -44,6 +44,7 @@ def true_problem(project: Project, plant: PlantFile) -> Problem:
     limits = [replace(limit, backoff=0.0) for limit in project.problem.limits]
     sides = [side.node for x in limits for side in (x.comparison.left, x.comparison.right)]
     nodes = [parse_expression(project.problem.objective, model.arities), *sides]
+    nodes += [parse_expression(text, model.arities) for text in settings.baseline.values()]
     wanted = [*settings.measurements, *(name for node in nodes for name in names_in(node))]
     while wanted:
         if (name := wanted.pop()) in known:
@@ -98,12 +99,11 @@ class Truth:
         encodings = Wiring(project, Plc(Process(plant, 0, instant=True))).encodings
         switches = np.flatnonzero(project.problem.switches(encodings)).tolist()
         self.optima = Optima(problem, {k: plant.inputs[problem.inputs[k]].start for k in switches})
+        self.switches, self.baseline = switches, project.baseline
         model, limited = problem.model, []
         self._sides: list[Node] = []
         for limit, spread in zip(problem.limits, problem.scales[1:], strict=True):
-            pair = [limit.comparison.left, limit.comparison.right]
-            if set(names_in(pair[0].node)) <= {*problem.parameters, *CONSTANTS}:
-                pair.reverse()
+            pair = limit.sides(problem.parameters)
             units = (project.unit_of(side.text) or plant.unit_of(side.text) for side in pair)
             limited.append(
                 Limited(limit.name, pair[0].text, next(filter(None, units), ""), float(spread))

@@ -6,17 +6,17 @@ from tests.loop.rig import Rig
 from tests.projects import HANDSHAKE, PUBLISH, SCREENS, load, node, published
 from trimtab.errors import InputError
 from trimtab.loop.publishing import Bulletin
-from trimtab.records import Alarm, Decision
+from trimtab.records import Alarm, Decision, Earnings
 from trimtab.settings.publish import BENEFIT, MESSAGE, shortened
 
 
 def test_the_tags_follow_the_agents_standing(tmp_path):
     rig = Rig(tmp_path, {"publish": PUBLISH, "schedule": {"timezone": "Europe/Oslo"}}, SCREENS)
     rig.run_until(200)
-    first, *_, last = (d.objective for d in rig.all(Decision) if d.cycle)
+    a, b = rig.all(Decision)[3].proposed.values()
     shown = published(rig.plc)
     assert (shown["active"], shown["alarm"], shown["advice"]) == (1, 0, round(100 * rig.inputs[0]))
-    assert shown["benefit"] == pytest.approx(first - last)
+    assert shown["benefit"] == pytest.approx(15.25 - (a - 4) ** 2 - (b - 3) ** 2)
     assert shown["message"] == rig.status.sentence
     rig.inject(fault="bad")
     rig.run_for(5)
@@ -65,7 +65,8 @@ def test_publishing_changes_neither_a_rehearsal_nor_the_fingerprints(tmp_path):
 
 def test_only_changes_are_due_and_the_most_important_alarm_is_shown(tmp_path):
     rig = Rig(tmp_path, {"publish": PUBLISH, "schedule": {"timezone": "UTC"}})
-    bulletin, status = Bulletin(rig.loop.project, objectives=[9.0, 7.0]), rig.status
+    bulletin = Bulletin(rig.loop.project)
+    status = rig.status.model_copy(update={"earnings": Earnings(now=2)})
     bulletin.entitled = True
     assert bulletin.due(status)[BENEFIT] == 2
     assert bulletin.due(status) == {}

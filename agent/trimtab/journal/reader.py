@@ -12,7 +12,16 @@ from pydantic import ValidationError
 
 from trimtab.errors import Finding, InputError
 from trimtab.journal.schema import TABLES, Row, from_row, refusal, version_of
-from trimtab.records import Checkpoint, Commissioning, Intent, RefusedLogins, Run, Sample, Status
+from trimtab.records import (
+    Checkpoint,
+    Commissioning,
+    Decision,
+    Intent,
+    RefusedLogins,
+    Run,
+    Sample,
+    Status,
+)
 
 
 class JournalReader:
@@ -61,6 +70,10 @@ class JournalReader:
             with self._readable():
                 yield from self._connection.execute(sql, parameters)
 
+    def has(self, table: str) -> bool:
+        """A journal gets a new release's tables only once that release has run on it."""
+        return any(self.query("SELECT 1 FROM sqlite_master WHERE name = ?", table))
+
     def verify(self) -> None:
         for (verdict,) in self.query("PRAGMA quick_check(1)"):
             if verdict != "ok":
@@ -73,9 +86,19 @@ class JournalReader:
 
     def records(self, kind: type[Row], since: float = -np.inf, last: int = -1) -> list[Row]:
         """The records of a kind from ``since`` on, oldest first; at most the ``last`` so many."""
+        if not self.has(TABLES[kind]):
+            return []
         sql = f"SELECT * FROM {TABLES[kind]} WHERE time >= ? ORDER BY id DESC LIMIT ?"
         with self._readable():
             return [from_row(kind, row) for row in self.query(sql, since, last)][::-1]
+
+    def first_and_last_cycles(self, count: int = 20) -> list[Decision]:
+        """Oldest first. They tell how the plant was found, to a journal from before the books."""
+        ends = "SELECT id FROM decisions WHERE cycle IS NOT NULL ORDER BY id {} LIMIT ?"
+        sql = f"SELECT * FROM decisions WHERE id IN ({ends.format('ASC')}) "
+        sql += f"OR id IN ({ends.format('DESC')}) ORDER BY id"
+        with self._readable():
+            return [from_row(Decision, row) for row in self.query(sql, count, count // 4)]
 
     def samples(self, since: float = -np.inf) -> Iterator[tuple[int, Sample]]:
         """Each sample with the id of its run, whose signals say what the values are."""

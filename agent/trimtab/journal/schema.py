@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_origin
 
 from trimtab.arrays import Stored
 from trimtab.errors import Finding, InputError
-from trimtab.records import Decision, Intent, Notice, Outcome, Verdict
+from trimtab.records import Account, Decision, Intent, Notice, Outcome, Verdict
 
 APPLICATION_ID = 0x54524D54  # "TRMT"
 
@@ -40,6 +40,13 @@ MIGRATIONS = (
     CREATE TABLE latest (name TEXT PRIMARY KEY, wall REAL NOT NULL, value TEXT NOT NULL);
     """,
     "ALTER TABLE decisions ADD COLUMN price_uncertainty TEXT NOT NULL DEFAULT '{}';",
+    """
+    CREATE TABLE accounts (id INTEGER PRIMARY KEY, run INTEGER NOT NULL, time REAL NOT NULL,
+        wall REAL NOT NULL, seconds REAL, in_control REAL, assessed REAL, gain REAL,
+        gain_error REAL, objective REAL, baseline_objective REAL, "over" TEXT, alarmed TEXT,
+        prices TEXT, backoffs TEXT);
+    CREATE INDEX accounts_by_time ON accounts (time);
+    """,
 )
 VERSION = len(MIGRATIONS)
 
@@ -49,6 +56,7 @@ TABLES: dict[type[Stored], str] = {
     Intent: "intents",
     Outcome: "outcomes",
     Notice: "notices",
+    Account: "accounts",
 }
 
 Row = TypeVar("Row", bound=Stored)

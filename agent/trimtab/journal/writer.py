@@ -17,6 +17,7 @@ from trimtab.records import (
     TRACKING,
     Checkpoint,
     Commissioning,
+    Decision,
     Intent,
     Record,
     RefusedLogins,
@@ -72,6 +73,8 @@ class Journal:
         self.path, self._files = path, JournalFiles(path)
         self.checkpoint: Checkpoint | None = None
         self.open_intent: Intent | None = None
+        self.cycles: list[Decision] = []
+        """Some early and late ones, if the checkpoint has no books."""
         self.commissioning, self.refused_logins = Commissioning(), RefusedLogins()
         self.last_write, self.last_time, self._run = 0, 0.0, 0
         self._overwritten = False
@@ -98,6 +101,8 @@ class Journal:
             reader.verify()
             self.checkpoint, self.last_time = reader.checkpoint(), reader.last_time()
             self.last_write, self.open_intent = reader.last_write()
+            if self.checkpoint and not self.checkpoint.books:
+                self.cycles = reader.first_and_last_cycles()
             self.commissioning, self.refused_logins = (
                 reader.commissioning(),
                 reader.refused_logins(),

@@ -84,6 +84,10 @@ class Conditions:
         return tuple(x.condition.text for x in self._alarms().values())
 
     @property
+    def alarm_topics(self) -> frozenset[str]:
+        return frozenset(k[0] for k, x in self._standing.items() if x.condition.level == "alarm")
+
+    @property
     def standing(self) -> tuple[Alarm, ...]:
         return tuple(
             Alarm(

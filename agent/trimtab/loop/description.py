@@ -39,4 +39,6 @@ def describe_run(project: Project, time: float, speed: float) -> Run:
         maximize=problem.sign < 0,
         limits=tuple(limit.name for limit in problem.limits),
         signals=tuple(_signal(project, channel) for channel in settings.channels),
+        limit_units=project.limit_units,
+        limit_spreads=tuple(problem.scales[1:].tolist()),
     )

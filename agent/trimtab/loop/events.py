@@ -1,11 +1,11 @@
 """What goes into the loop and what comes out. Every time is on the plant's clock."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from trimtab.loop.solving import Request, Result
-from trimtab.records import Checkpoint, Intent, Level, Notice, Record
+from trimtab.records import Checkpoint, Decision, Intent, Level, Notice, Record
 from trimtab.signals import Encoding, Readings, TagTroubles, WriteStatus
 
 
@@ -151,3 +151,5 @@ class Memory:
     checkpoint: Checkpoint | None = None
     open_intent: Intent | None = None
     last_write: int = 0
+    cycles: Sequence[Decision] = ()
+    """From which to open the books, if the checkpoint has none."""

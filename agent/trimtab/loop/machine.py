@@ -23,6 +23,7 @@ from trimtab.loop.deciding.outlet import Outlet
 from trimtab.loop.deciding.steady import SteadyDecider
 from trimtab.loop.events import Event, Memory, Output
 from trimtab.loop.inspection import Inspection
+from trimtab.loop.ledger import Ledger
 from trimtab.loop.link_health import LinkHealth
 from trimtab.loop.mover import Change
 from trimtab.loop.parts import Parts
@@ -33,6 +34,9 @@ from trimtab.project import Project
 from trimtab.records import Sample
 from trimtab.signals import HEARTBEAT
 from trimtab.supervise.condition import Condition
+
+FAILURES = ("writes", "control", "runaway")
+"""The topics of the conditions in which the agent's moves do not get through."""
 
 
 class Loop(Parts):
@@ -50,7 +54,8 @@ class Loop(Parts):
         seed: int = 0,
         detector: Detector | None = None,
     ) -> None:
-        super().__init__(project, memory or Memory(), speed, seed, dynamic=detector is None)
+        memory = memory or Memory()
+        super().__init__(project, memory, speed, seed, dynamic=detector is None)
         self.inspection = Inspection(self, speed)
         self.protection = Protection(self)
         outlet = LawOutlet(self, self.law) if self.law else Outlet(self)
@@ -61,11 +66,21 @@ class Loop(Parts):
         )
         self._commands, self._safe_stop = Commands(self), SafeStop(self)
         self._link = LinkHealth(project.settings, self.conditions)
+        self.ledger = Ledger(self, memory.cycles)
         self.connected = self.stopping = self._started = False
 
     @property
     def cycles(self) -> int:
         return self.decider.cycles
+
+    @property
+    def in_control(self) -> bool:
+        """A brief hold to see what follows a step is no reason for the PLC to take over."""
+        conditions, now, hold = self.conditions, self.inspection.now, self.conditions.hold
+        held_up = conditions.suspension or (hold and hold.level == "alarm") or self.stopping
+        failed = any(map(conditions.get, FAILURES)) or self.decider.failed
+        able = now is not None and bool((now.lower < now.upper).any())
+        return self.closed_loop and able and not (held_up or failed or self.only_watches)
 
     @property
     def finished(self) -> bool:
@@ -105,7 +120,16 @@ class Loop(Parts):
                 self._interrupt(out, "the agent is stopping")
         if suspension := self.conditions.suspension:
             self._interrupt(out, suspension.what)
+        self._account(out, event)
         return out
+
+    def _account(self, out: Output, event: Event) -> None:
+        self.ledger.note(out)
+        sampled = isinstance(event, events.Sampled) and not event.glance
+        if sampled or isinstance(event, events.Disconnected | events.Overdue):
+            self.ledger.tick(out, self.inspection.now if sampled else None, self.in_control)
+        elif isinstance(event, events.Stopping):
+            self.ledger.close(out)
 
     def _sampled(self, out: Output, event: events.Sampled) -> None:
         if not event.glance:

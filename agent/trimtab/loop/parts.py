@@ -11,7 +11,6 @@ from trimtab.loop.mover import Mover
 from trimtab.loop.panel import Panel
 from trimtab.loop.parameters import LiveParameters
 from trimtab.loop.schedule import MoveSchedule
-from trimtab.model.expressions import Name
 from trimtab.project import Project
 from trimtab.supervise.supervisor import Supervisor
 
@@ -26,8 +25,7 @@ class Parts:
         self.law = project.law if self.closed_loop else None
         self.conditions = Conditions()
         self.learning = Learning(project, memory.checkpoint)
-        sides = (limit.comparison.left for limit in problem.limits)
-        units = [project.unit_of(x.text) if isinstance(x.node, Name) else "" for x in sides]
+        units = list(project.limit_units)
         tuning, earlier = self.law.tuning if self.law else None, self.learning.supervision
         self.supervisor = Supervisor(problem, settings, tuning, units, earlier, dynamic)
         self.actuator = Actuator(

@@ -1,14 +1,13 @@
 """What to write to the ``publish`` tags, and when. The service and the rehearsal share it."""
 
 import math
-from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from trimtab.loop import events
 from trimtab.loop.events import Event, Output
 from trimtab.project import Project
-from trimtab.records import Alarm, Decision, Status, Values
+from trimtab.records import Alarm, Status, Values
 from trimtab.settings.publish import ACTIVE, ALARM, BENEFIT, MESSAGE, RECOMMENDED, Published
 
 # In wall-clock seconds.
@@ -24,19 +23,14 @@ def _urgency(alarm: Alarm) -> tuple[bool, bool, bool, float]:
 
 
 class Bulletin:
-    """``objectives`` are those of earlier runs' steady states: at least the first and the last."""
-
-    def __init__(
-        self, project: Project, speed: float = 1.0, objectives: Sequence[float] = ()
-    ) -> None:
+    def __init__(self, project: Project, speed: float = 1.0) -> None:
         settings = project.settings
         self._paths, self._speed = tuple(settings.publish.tags), speed
-        self._sign, self._closed_loop = project.problem.sign, settings.mode == "closed_loop"
+        self._closed_loop = settings.mode == "closed_loop"
         self._zone = ZoneInfo(zone) if (zone := settings.schedule.timezone) else None
         paths, beat = [c.path for c in settings.channels], ("handshake", "agent_heartbeat")
         self._heartbeat = paths.index(beat) if beat in paths else None
         self._beat, self._beat_at = math.nan, math.inf
-        self._objectives = [*objectives[:1], *objectives[-1:]]
         self._setpoints: Values = {}
         self._calendar_offset = 0.0
         self._sent: Published = {}
@@ -48,10 +42,6 @@ class Bulletin:
         """Takes every event, with what the loop made of it."""
         if not self._paths:
             return
-        for record in out.records:
-            objective = record.objective if isinstance(record, Decision) else None
-            if objective is not None and math.isfinite(objective):
-                self._objectives = [(self._objectives or [objective])[0], objective]
         if isinstance(event, events.Connected):
             self.entitled, self._beat = False, math.nan
         elif isinstance(event, events.Sampled):
@@ -88,13 +78,12 @@ class Bulletin:
         return {path: value for path, value in self._sent.items() if sent.get(path) != value}
 
     def _values(self, status: Status) -> Published:
-        first, last = self._objectives or (0.0, 0.0)
         advice = self._setpoints | status.recommended
         values: Published = {
             ACTIVE: float(status.in_control),
             ALARM: float(bool(status.standing)),
             MESSAGE: "".join(c if c.isprintable() else " " for c in self._message(status)),
-            BENEFIT: self._sign * (first - last) or 0.0,
+            BENEFIT: status.earnings.now or 0.0,
             **{(*RECOMMENDED, name): value for name, value in advice.items()},
         }
         return {path: values[path] for path in self._paths if path in values}

@@ -3,10 +3,8 @@
 import numpy as np
 
 from trimtab.loop.learning import named
-from trimtab.loop.machine import Loop
+from trimtab.loop.machine import FAILURES, Loop
 from trimtab.records import Phase, Status
-
-_FAILURES = ("writes", "control", "runaway")
 
 
 def _activity(loop: Loop, time: float) -> tuple[Phase, str]:
@@ -35,18 +33,9 @@ def _activity(loop: Loop, time: float) -> tuple[Phase, str]:
     return loop.decider.activity(time)
 
 
-def _in_control(loop: Loop) -> bool:
-    """A brief hold to see what follows a step is no reason for the PLC to take over."""
-    conditions, now, hold = loop.conditions, loop.inspection.now, loop.conditions.hold
-    held_up = conditions.suspension or (hold and hold.level == "alarm") or loop.stopping
-    failed = any(map(conditions.get, _FAILURES)) or loop.decider.failed
-    able = now is not None and bool(np.any(now.lower < now.upper))
-    return loop.closed_loop and able and not (held_up or failed or loop.only_watches)
-
-
 def _obstacle(loop: Loop) -> str | None:
     conditions = loop.conditions
-    found = conditions.obstacle or next(filter(None, map(conditions.get, _FAILURES)), None)
+    found = conditions.obstacle or next(filter(None, map(conditions.get, FAILURES)), None)
     if loop.closed_loop and conditions.count("inputs") == len(loop.project.problem.inputs):
         found = found or conditions.get("inputs")
     if loop.decider.failed:
@@ -69,7 +58,8 @@ def status_of(loop: Loop, time: float) -> Status:
         alarms=loop.conditions.alarms,
         standing=loop.conditions.standing,
         obstacle=_obstacle(loop),
-        in_control=_in_control(loop),
+        in_control=loop.in_control,
+        earnings=loop.ledger.earning.earnings,
         recommended=named(problem.inputs, loop.advice.inputs) if loop.advice else {},
         cycle=loop.learning.saved.cycle,
         next_move=loop.schedule.next_move(time),

@@ -38,7 +38,7 @@ def check_agent(agent: Document, model: Document | None) -> None:
     known = [*names, *agent.section("measurements"), *agent.section("parameters")]
     used: set[str] = set()
     vocabulary = Vocabulary(agent, known, model)
-    for place, node in _expressions(agent, vocabulary):
+    for place, node in [*_expressions(agent, vocabulary), *_baseline(agent, vocabulary, names)]:
         vocabulary.check(place, node)
         if delays_in(node):
             agent.report(place, "delay() belongs in the model; give it a name there, under define")
@@ -51,6 +51,26 @@ def check_agent(agent: Document, model: Document | None) -> None:
     for name in agent.section("design", "disturbances"):
         if name not in parameters and name not in agent.section("parameters"):
             agent.report(("design", "disturbances", name), _no_parameter(name, parameters))
+
+
+def _baseline(
+    agent: Document, vocabulary: Vocabulary, names: dict[str, str]
+) -> list[tuple[KeyPath, Node]]:
+    """It may follow the conditions, but not what the agent itself has done to the plant."""
+    setpoints, measured = agent.section("setpoints"), agent.section("measurements")
+    found: list[tuple[KeyPath, Node]] = []
+    for name, text in agent.section("baseline").items():
+        path = ("baseline", name)
+        if name not in setpoints:
+            agent.report(path, f'there is no setpoint "{name}" {suggest(name, setpoints)}')
+        elif tree := vocabulary.parse(path, text, parse_expression):
+            found.append((path, tree))
+            for other in names_in(tree):
+                section = names.get(other, "parameters")
+                if section == "inputs" or (section != "parameters" and other not in measured):
+                    cause = "a baseline may use only numbers, parameters and measurements"
+                    agent.report(path, f'{cause}, and "{other}" is under {section} in the model')
+    return found
 
 
 def _check_bands(agent: Document) -> None:

@@ -1,11 +1,12 @@
 """The agent file's constraints, one limit for each comparison."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from trimtab.model.compiled import CASADI
-from trimtab.model.expressions import Algebra, Comparison, Tables, parse_constraint
+from trimtab.model.expressions import Algebra, Comparison, Side, Tables, parse_constraint
+from trimtab.model.trees import CONSTANTS, names_in
 from trimtab.settings.agent import Constraint
 
 
@@ -21,6 +22,12 @@ class Limit:
     @property
     def equality(self) -> bool:
         return self.comparison.relation == "=="
+
+    def sides(self, parameters: Collection[str]) -> tuple[Side, Side]:
+        """As people read it: the quantity that is held, and then its bound."""
+        left, right = self.comparison.left, self.comparison.right
+        fixed = all(name in parameters or name in CONSTANTS for name in names_in(left.node))
+        return (right, left) if fixed else (left, right)
 
     def build(self, values: Mapping[str, Any], algebra: Algebra = CASADI) -> Any:
         """g, with the back-off."""

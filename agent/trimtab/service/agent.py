@@ -10,8 +10,6 @@ from concurrent.futures import Future
 from contextlib import suppress
 
 from trimtab.errors import InputError
-from trimtab.journal.history import History
-from trimtab.journal.reader import JournalReader
 from trimtab.journal.writer import Journal
 from trimtab.link.client import Link, LinkDown
 from trimtab.loop import events
@@ -41,13 +39,6 @@ _RETRY_FIRST, _RETRY_MOST = 0.25, 8.0
 _STATUS_SHOWN, _STATUS_STORED = 0.2, 2.0
 
 
-def _earlier_objectives(project: Project, journal: Journal) -> list[float]:
-    if not project.settings.publish.benefit:
-        return []
-    with JournalReader(journal.path) as reader:
-        return [row["objective"] for row in History(reader).ends()]
-
-
 class Agent:
     """``observer`` sees every record but the samples, and must not block.
 
@@ -66,7 +57,7 @@ class Agent:
         retry_login: bool = False,
     ) -> None:
         self._journal, self._cycles, self._observer = journal, cycles or math.inf, observer
-        memory = Memory(journal.checkpoint, journal.open_intent, journal.last_write)
+        memory = Memory(journal.checkpoint, journal.open_intent, journal.last_write, journal.cycles)
         self._loop = Loop(project, memory, speed=speed, seed=secrets.randbelow(30_000))
         self.clock = PlantClock(speed, journal.last_time)
         refused = journal.refused_logins
@@ -88,7 +79,7 @@ class Agent:
         now = self.clock.now()
         run = describe_run(project, now, speed)
         journal.store([run])
-        self._bulletin = Bulletin(project, speed, _earlier_objectives(project, journal))
+        self._bulletin = Bulletin(project, speed)
         self.handle = Handle(project, run, journal.path, status_of(self._loop, now), self._submit)
         self.handle.pace = self._pace
 

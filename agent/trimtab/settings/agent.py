@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from trimtab.errors import suggest
 from trimtab.settings.addresses import parse_address
@@ -118,6 +118,10 @@ class AgentFile(Section):
         Field(min_length=1),
     ]
     parameters: dict[Name, Parameter] = Field(default_factory=dict)
+    baseline: dict[Name, Annotated[str, WithJsonSchema({"type": ["string", "number"]})]] = Field(
+        default_factory=dict
+    )
+    """By setpoint: how it would be set without the agent. The default is as it was first found."""
     handshake: Handshake = Handshake()
     publish: Publish = Publish()
     on_operator_change: Literal["continue", "pause"] = "continue"

@@ -41,7 +41,7 @@ class Publish(Section):
     message: Annotated[TextTag, shorthand("node", TextTag, str)] | None = None
     """The most important alarm, or else what the agent is doing."""
     benefit: ShortWrittenTag | None = None
-    """The gain over the first steady state, in the objective's units."""
+    """The benefit now, over the baseline, in the objective's units."""
     recommended: dict[Name, ShortWrittenTag] = Field(default_factory=dict)
     """By setpoint: its recommended value, or its present one when nothing is recommended."""
 

@@ -44,6 +44,8 @@ class _Side:
     last_beyond: float = 0.0
     peak: float = 0.0
     area: float = 0.0
+    lasted: float = 0.0
+    """All the violations that have ended, in seconds."""
     announced: float = 0.0
     """The size that the alarm gives; zero without one."""
     recent: deque[float] = field(default_factory=lambda: deque(maxlen=_SAMPLES))
@@ -124,6 +126,7 @@ class LimitWatch:
 
     def _end(self, side: _Side) -> str:
         lasted = max(side.last_beyond - side.onset, self._history.period)
+        side.lasted += lasted * self._counts(side)
         name, side.announced = self._problem.limits[side.row].name, 0.0
         size = self._amount(side.row, side.peak)
         return f"The limit {name} was exceeded for {format_duration(lasted)}, by up to {size}."
@@ -138,14 +141,24 @@ class LimitWatch:
     def forget_trend(self) -> None:
         self._trail.clear()
 
+    def _counts(self, side: _Side) -> bool:
+        """An equality is always on its way somewhere, so it counts only once that has lasted."""
+        return bool(side.announced or not self._problem.equality[side.row])
+
     @property
     def broken(self) -> Mask:
-        """An equality is always on its way somewhere, so it counts only once that has lasted."""
         found = np.zeros(len(self._backoffs), dtype=np.bool_)
         for side in self._sides:
-            found[side.row] |= side.broken and bool(
-                side.announced or not self._problem.equality[side.row]
-            )
+            found[side.row] |= side.broken and self._counts(side)
+        return found
+
+    @property
+    def seconds_over(self) -> Array:
+        """For how long each limit has been broken in all, from each violation's onset."""
+        found = np.zeros(len(self._backoffs))
+        for side in self._sides:
+            going_on = side.broken and self._counts(side)
+            found[side.row] += side.lasted + going_on * max(side.last_beyond - side.onset, 0)
         return found
 
     @property

@@ -94,6 +94,8 @@ class Supervisor:
         self._undoes_falls = own_moves and settings.method.name == "auto"
         self._inputs: Array | None = None
         self._stopped = False
+        self.scene: Scene | None = None
+        """The last sample as believed. None in a hold, and while the model has no solution."""
         self._parameters = problem.model.p_nominal
 
     @property
@@ -146,7 +148,7 @@ class Supervisor:
     ) -> Findings:
         """Each array has NaN for what could not be read. The model goes on with the last values."""
         estimator, believed, estimate, slow = self.estimator, readings, None, analysers.slow
-        fall = self.falls.state.fall
+        fall, self.scene = self.falls.state.fall, None
         self._parameters = np.where(np.isnan(parameters), self._parameters, parameters)
         if not np.isnan(inputs).any():
             self._inputs = inputs
@@ -160,7 +162,9 @@ class Supervisor:
                 readings, believed = self._judge(scene, analysers)
             estimator.correct(believed, slow)
             self.tables.check(estimate.steady)
-            self._learn(replace(scene, readings=believed), analysers)
+            scene = replace(scene, readings=believed)
+            self._learn(scene, analysers)
+            self.scene = None if self._holds else scene
         x = estimate.present[0] if estimate else None
         believed = np.where(np.isnan(believed) | slow, estimator.expected, believed)
         news = self._watch_limits(time, inputs, parameters, readings, believed, slow)

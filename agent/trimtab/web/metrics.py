@@ -20,6 +20,14 @@ _COUNTS = {
     "failed_solves": "Solves that failed or overran.",
     "connections": "Connections made to the server.",
 }
+_BENEFIT = {
+    "benefit": ("now", "The gain over the baseline now, in the objective's units."),
+    "benefit_uncertainty": ("now_error", "Its standard deviation."),
+    "benefit_average": ("average", "The mean gain since the baseline was set."),
+    "benefit_average_uncertainty": ("average_error", "Its standard deviation."),
+    "benefit_earned": ("total", "The sum of the gain, where the objective is a rate."),
+    "benefit_earned_uncertainty": ("total_error", "Its standard deviation."),
+}
 
 
 class AgentMetrics(Collector):
@@ -50,6 +58,9 @@ class AgentMetrics(Collector):
             age = time.monotonic() - pace.timely_at
             gauges["read_seconds"] = "How long the last readings took to arrive.", pace.read_seconds
             gauges["data_age_seconds"] = "The time since the last readings that were not late.", age
+        for name, (field, meaning) in _BENEFIT.items():
+            if (value := getattr(status.earnings, field)) is not None:
+                gauges[name] = meaning, value
         for name, (meaning, value) in gauges.items():
             yield GaugeMetricFamily(f"trimtab_{name}", meaning, float(value))
         alarms = GaugeMetricFamily("trimtab_alarm", "Standing alarms, by topic.", labels=["topic"])

@@ -149,6 +149,7 @@ def _document(result: Rehearsal, curves: bool = False) -> dict[str, Any]:
                 "moves": [vars(move) for move in run.moves],
                 "alarms": [vars(alarm) for alarm in run.alarms],
                 "scores": asdict(run.scores),
+                "benefit": asdict(run.benefit),
             }
             | ({"curves": [vars(curve) for curve in run.curves]} if curves else {})
             for run in result.runs

@@ -1,0 +1,76 @@
+"""Samples at about one operating point, and the steady state that they point to."""
+
+import math
+
+import numpy as np
+
+from trimtab.arrays import Array, as_array
+from trimtab.benefit.observations import Observations
+from trimtab.model.problem import Problem
+from trimtab.supervise.history import History, Scene
+
+# The point has changed once the inputs have gone this many boxes, or a parameter this share of its
+# size. A stretch lasts at least the last figure in windows.
+_FAR, _CHANGED, _SHORTEST = 0.05, 0.05, 0.1
+# Of what the model says is still to come, this share is in doubt. So are this many spreads for each
+# box of a move that has not come through: with a model of the measurement, and without.
+_OF_TRANSIENT, _BY_DISTANCE = 0.3, (0.7, 3.0)
+_UNSTATED_NOISE = 0.01
+"""In spreads."""
+
+
+class Stretch:
+    """Without ``dynamic``, every sample is a steady state."""
+
+    def __init__(self, problem: Problem, history: History, dynamic: bool) -> None:
+        self._problem, self._history, self._dynamic = problem, history, dynamic
+        self._scenes: list[Scene] = []
+        self._pending: list[float] = []
+        self._lagged: Array | None = None
+        self.seconds = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self._scenes)
+
+    def ends_before(self, scene: Scene) -> bool:
+        if not self._scenes or (self._dynamic and self.seconds < _SHORTEST * self._history.window):
+            return False
+        first = self._scenes[0]
+        moved = (scene.inputs - first.inputs) / self._problem.span
+        changed = np.abs(scene.parameters - first.parameters) > _CHANGED * np.abs(first.parameters)
+        return bool(moved @ moved > _FAR**2 * self._dynamic or changed.any())
+
+    def add(self, scene: Scene, elapsed: float) -> None:
+        history, estimate = self._history, scene.estimate
+        lag = max(history.lag * estimate.slowness + estimate.dead_time / 2, history.window / 4)
+        left = 0 * scene.inputs if self._lagged is None else self._lagged - scene.inputs
+        left = left * math.exp(-elapsed / lag) * self._dynamic
+        self._lagged, left = scene.inputs + left, left / self._problem.span
+        self._pending.append(math.sqrt(left @ left))
+        self._scenes.append(scene)
+        self.seconds += elapsed
+
+    def close(self, measured: list[int]) -> Observations:
+        """The samples count for more the better the plant had settled. ``measured`` picks the
+        parameters."""
+        problem, history, scenes = self._problem, self._history, self._scenes
+        parts = (
+            (x.inputs, x.parameters[measured], x.readings, x.steady, x.modelled) for x in scenes
+        )
+        inputs, parameters, readings, steady, modelled = map(as_array, zip(*parts, strict=True))
+        modelled = modelled if self._dynamic else steady
+        spreads = np.where(problem.modelled, problem.region.responses, history.spreads)
+        noise = np.fmax(history.noise.sustained, problem.noise)
+        noise = np.where(np.isfinite(noise), noise, _UNSTATED_NOISE * history.spreads)
+        unseen = np.outer(self._pending, np.where(problem.modelled, *_BY_DISTANCE) * spreads)
+        transient = np.hypot(_OF_TRANSIENT * (steady - modelled), unseen)
+        good = np.isfinite(readings)
+        weights = good / (noise**2 / len(scenes) + transient**2 + (1e-6 * spreads) ** 2)
+        weights /= np.where(good.any(axis=0), weights.sum(axis=0), np.nan)
+        deviation = np.sum(weights * np.nan_to_num(readings - modelled), axis=0)
+        variance = noise**2 * np.sum(weights**2, axis=0) + np.sum(weights * transient, axis=0) ** 2
+        time = (scenes[0].time + scenes[-1].time) / 2
+        self._scenes, self._pending, self.seconds = [], [], 0.0
+        # A mean that is exactly the last value lets an unmoved plant gain exactly nothing.
+        u, p = (x[-1] + (x - x[-1]).mean(axis=0) for x in (inputs, parameters))
+        return Observations.one(time, u, p, steady.mean(axis=0) + deviation, variance)

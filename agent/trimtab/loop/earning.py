@@ -1,0 +1,188 @@
+"""The benefit, from stretch to stretch, and its sum since the baseline was set."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+
+from trimtab.arrays import Array, Stored, StoredArray, as_array
+from trimtab.benefit.auditor import Assessment, Auditor
+from trimtab.benefit.observations import Observations
+from trimtab.benefit.stretch import Stretch
+from trimtab.control.base import Reading
+from trimtab.durations import per_time
+from trimtab.errors import SolveError
+from trimtab.loop.learning import named
+from trimtab.loop.parts import Parts
+from trimtab.records import Decision, Earnings
+
+# In ranges: setpoints this close to those first found have not been moved.
+_UNMOVED = 1e-3
+# The noise of a steady state in an older journal, in spreads, where the file states none.
+_UNSTATED_NOISE = 0.01
+
+
+class Books(Stored):
+    """What a restart needs. ``signals`` names the columns of ``first`` and ``seen``, and ``terms``
+    the objective and the baseline that the sums are for."""
+
+    signals: str
+    terms: str
+    first: StoredArray | None = None
+    seen: Observations | None = None
+    bound: tuple[str, ...] | None = None
+    """The limits that bound the baseline when it was first assessed."""
+    since: float | None = None
+    seconds: float = 0.0
+    gain: float = 0.0
+    error: float = 0.0
+    """Summed like the gain, since the error of one stretch is much that of the next."""
+
+
+class Earning:
+    """``earlier`` has steady states from a journal that holds no `Books` yet."""
+
+    def __init__(self, parts: Parts, earlier: Sequence[Decision]) -> None:
+        self._parts, problem, settings = parts, parts.project.problem, parts.project.settings
+        live = list(settings.live_parameters)
+        self.books = self._opened(live, earlier)
+        self._auditor = Auditor(
+            problem, parts.project.baseline, live, parts.window, self.books.seen
+        )
+        self._stretch = Stretch(problem, parts.supervisor.history, parts.supervisor.dynamic)
+        self._now: Reading | None = None
+        self._unknown = "It is known once the plant has been watched for a while."
+        self.latest: Assessment | None = None
+        self.earnings = self._earnings()
+
+    def _opened(self, live: list[str], earlier: Sequence[Decision]) -> Books:
+        project, saved = self._parts.project, self._parts.learning.saved.books
+        problem = project.problem
+        signals = json.dumps([problem.inputs, live, problem.measurements])
+        terms = json.dumps([problem.objective, problem.sign, project.settings.baseline])
+        fresh = Books(signals=signals, terms="".join(terms.split()))
+        if saved is None:
+            seen = self._recalled(live, earlier)
+            return fresh.model_copy(update={"seen": seen, "first": seen and seen.inputs[0]})
+        books = Books.model_validate_json(saved)
+        if json.loads(books.signals)[0] != list(problem.inputs):
+            return fresh
+        kept = books if books.terms == fresh.terms else fresh
+        seen = books.seen if books.signals == signals else None
+        return kept.model_copy(update={"signals": signals, "first": books.first, "seen": seen})
+
+    def _recalled(self, live: list[str], earlier: Sequence[Decision]) -> Observations | None:
+        problem, seen = self._parts.project.problem, None
+        noise = np.where(np.isnan(problem.noise), _UNSTATED_NOISE * problem.y_scales, problem.noise)
+        for decision in earlier:
+            u, p, y = (
+                as_array([values.get(name, np.nan) for name in names])
+                for values, names in (
+                    (decision.inputs, problem.inputs),
+                    (decision.parameters, live),
+                    (decision.measurements, problem.measurements),
+                )
+            )
+            if np.isfinite(u.sum() + p.sum()):
+                new = Observations.one(decision.time, u, p, y, noise**2)
+                seen = seen.followed_by(new) if seen else new
+                seen = seen.rows(seen.worth_keeping(problem.span))
+        return seen
+
+    def sample(self, now: Reading | None, elapsed: float, down: bool) -> None:
+        """Time counts only while the readings can be believed, or the unit is known to be down."""
+        scene = self._parts.supervisor.scene
+        if now is None or scene is None or down:
+            self.close()
+            self._count(elapsed * down, 0.0, 0.0, now.time if now else None)
+            cause = "The unit is down." if down else "The plant cannot be judged from its data now."
+            self._show(None, cause)
+            return
+        if self.books.first is None:
+            self.books = self.books.model_copy(update={"first": now.inputs})
+        if self._stretch.ends_before(scene):
+            self.close()
+        self._stretch.add(scene, elapsed)
+        self._now = now
+
+    def close(self) -> None:
+        """Assesses the samples so far."""
+        parts, now, first = self._parts, self._now, self.books.first
+        if not self._stretch or now is None or first is None:
+            return
+        seconds, auditor = self._stretch.seconds, self._auditor
+        now = now.without(parts.actuator.switches)
+        try:
+            auditor.observe(self._stretch.close(auditor.measured), parts.supervisor.history.spreads)
+            self.books = self.books.model_copy(update={"seen": auditor.seen})
+            found = auditor.assess(first, (now.lower, now.upper), now.measurements)
+        except (SolveError, np.linalg.LinAlgError) as error:
+            self._show(None, f"It cannot be worked out: {error}.")
+            return
+        if self._idle(now.inputs, first):
+            found = Assessment(found.cost, 0.0, 0.0, now.inputs, found.slack, found.binding)
+        if self.books.bound is None:
+            self.books = self.books.model_copy(update={"bound": self._binding(found)})
+        self._count(seconds, found.gain, found.error, now.time)
+        self._show(found, "")
+
+    def _idle(self, inputs: Array, first: Array) -> bool:
+        """Advice that nobody has taken has earned nothing, whatever the baseline says."""
+        parts = self._parts
+        unmoved = np.all(np.abs(inputs - first) < _UNMOVED * parts.project.problem.span)
+        return bool(unmoved) and (parts.only_watches or not parts.closed_loop)
+
+    def _binding(self, found: Assessment) -> tuple[str, ...]:
+        limits = self._parts.project.problem.limits
+        return tuple(limits[k].name for k in np.flatnonzero(found.binding))
+
+    def _count(self, seconds: float, gain: float, error: float, until: float | None) -> None:
+        books = self.books
+        if seconds and (until is not None or books.since is not None):
+            sums = {
+                "since": (until or 0.0) - seconds if books.since is None else books.since,
+                "seconds": books.seconds + seconds,
+                "gain": books.gain + gain * seconds,
+                "error": books.error + error * seconds,
+            }
+            self.books = books.model_copy(update=sums)
+
+    def _show(self, found: Assessment | None, unknown: str) -> None:
+        self.latest, self._unknown = found, unknown
+        self.earnings = self._earnings()
+
+    def _earnings(self) -> Earnings:
+        project, books, found = self._parts.project, self.books, self.latest
+        problem = project.problem
+        figures: dict[str, float] = {}
+        unit, period = per_time(project.objective_unit) or ("", None)
+        if found:
+            figures |= {"now": found.gain, "now_error": found.error}
+            figures["objective"] = problem.sign * found.cost
+            figures["baseline_objective"] = problem.sign * (found.cost + found.gain)
+        for name, seconds in (("average", books.seconds), ("total", books.seconds and period)):
+            if seconds:
+                figures |= {name: books.gain / seconds, f"{name}_error": books.error / seconds}
+        return Earnings(
+            since=books.since,
+            seconds=books.seconds,
+            total_unit=unit,
+            baseline=named(problem.inputs, found.baseline) if found else {},
+            caveats=self._caveats(found) if found else (self._unknown,),
+            **figures,
+        )
+
+    def _caveats(self, found: Assessment) -> tuple[str, ...]:
+        parts, caveats = self._parts, []
+        eased = [name for name in self.books.bound or () if name not in self._binding(found)]
+        settings = parts.project.settings
+        if eased and settings.live_parameters and not settings.baseline:
+            caveats.append(
+                f"The setpoints first found were at the limit {eased[0]}, and would now be clear "
+                "of it. If your operators would have followed it, say so with the key baseline."
+            )
+        if self._auditor.rests_on_model:
+            caveats.append("The objective is not all measured, so this rests on the model.")
+        if found.gain and (parts.only_watches or not parts.closed_loop):
+            caveats.append("Every change of the setpoints counts, whoever thought of it.")
+        return tuple(caveats)

@@ -1,0 +1,67 @@
+"""The claimed benefit against the true one: python -m benchmarks.benefit [GROUP ...] [--seeds N]"""
+
+import argparse
+
+import numpy as np
+
+from benchmarks.plants import restless, wandering
+from benchmarks.plants.case import bundled, published
+from benchmarks.plants.restless import NAMES
+
+MODES = ("steady", "continuous")
+
+
+def chillers(when, baseline=True):
+    equal_loading = {f"load[{k}]": "demand / 29" for k in range(1, 5)}
+    return (
+        bundled("chillers")
+        .when(when)
+        .changed(agent={"baseline": equal_loading} if baseline else {})
+    )
+
+
+GROUPS = {
+    "still": lambda: [(c.name, c, 40) for c in published()],
+    "restless": lambda: [
+        (f"{name}, {when}", restless.restless(name).when(when), 150)
+        for name in NAMES
+        for when in MODES
+    ],
+    "chillers": lambda: [
+        (f"chillers, {when}, {label}", chillers(when, given), 75)
+        for label, given in (("equal loading", True), ("as found", False))
+        for when in MODES
+    ],
+    "held_out": lambda: [
+        (case.name, case.when(MODES[k % 2]), 60)
+        for k, case in enumerate(map(wandering.wandering, wandering.HELD_OUT))
+    ],
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", choices=[*GROUPS, []])
+    parser.add_argument("--seeds", type=int, default=3)
+    options = parser.parse_args()
+    for group in options.groups or GROUPS:
+        runs = []
+        for name, case, windows in GROUPS[group]():
+            found = [case.run(windows, seed).benefit for seed in range(options.seeds)]
+            cells = (
+                f"{x.average:.3g} +/- {2 * x.uncertainty:.2g} ({x.true_average:.3g})" for x in found
+            )
+            print(f"{name:36} {'; '.join(cells)}", flush=True)
+            runs += found
+        errors = np.array([abs(x.average / x.true_average - 1) for x in runs])
+        covered = sum(x.low <= x.true_average <= x.high for x in runs)
+        width = np.median([abs(2 * x.uncertainty / x.true_average) for x in runs])
+        print(
+            f"{group}: of {len(runs)} runs, {np.sum(errors <= 0.25)} within 25% and {covered} "
+            f"covered; median error {np.median(errors):.1%}, worst {errors.max():.1%}; "
+            f"interval +/- {width:.0%} in the median\n"
+        )
+
+
+if __name__ == "__main__":
+    main()
