@@ -4,7 +4,7 @@ The optimizer's own estimate is made to be right nearby, and forgets where the p
 baseline lies far away, so this one remembers. In its measurement's spreads, a gap is
 
     a level + size * (what a wrong parameter or gain would do + roughness * anything smooth)
-            + (drift + sudden changes) * a shape of the same kinds.
+            + drift + sudden changes.
 
 Size, roughness and drift are weighed by the evidence, so that nothing is tuned.
 """
@@ -26,15 +26,22 @@ _GRID = as_array([(a, a * r, b) for a, r, b in product(_SIZES, _ROUGHNESSES, _DR
 _LIKELIEST, _LOG_DOUBT = (0.3, 0.02), 1.5
 # In windows: half of a drift passes after the first, and half stays for the second.
 _LASTS = as_array([20.0, 500.0])
-# The share of each kind in the shape of a drift: of a parameter, of a gain, and anything smooth.
-_OF_DRIFT = as_array([0.75, 0.1, 0.15])
+# A change in the plant is taken to shift a gap alike everywhere, so that it passes for no gain. The
+# kinds add only these weights to that: a parameter's shape, a gain's, and anything smooth.
+_OF_DRIFT = as_array([0.1, 0.0, 0.15])
+# But far from where it was seen, a drift may have been this many times as large. Upsets mostly
+# pass, so together they count for no more than the second figure in spreads.
+_ELSEWHERE, _UPSETS = 1.5, 0.5
 # Anything smooth is of Matérn's order 3/2, with this length in boxes. An input that does not reach
 # a measurement in the model still counts for the second figure, and a measured parameter the third.
 _LENGTH, _UNRELATED, _PARAMETER = 0.8, 0.1, 0.5
 _LEVEL, _MISSING, _FINEST = 1e2, 1e6, 1e-3
-# An innovation of this many standard deviations is a sudden change in the plant.
-_STEP = 4.0
+# An innovation of this many standard deviations is a sudden change in the plant. It may be this
+# many times as large elsewhere, or once all of it has come through.
+_STEP, _IN_THE_END = 4.0, 3.0
 _REFIT_EVERY = 4
+_SAME_PLACE = 0.1
+"""In coordinates."""
 
 
 @dataclass(frozen=True)
@@ -108,26 +115,24 @@ class Regression:
         ages = np.abs(seen.times[:, None] - seen.times) / self._window
         self._lasting = np.exp(-ages[..., None] / _LASTS).mean(axis=-1)
         self._stepped = seen.stepped[:, self.used].T / scale**2
-        self._fits += 1
-        fresh = self._fits % _REFIT_EVERY == 1 or len(seen.times) < 2 * _REFIT_EVERY
-        if fresh:
-            self._weigh(kinds, gaps, noise)
-        innovation = self._solve(kinds, gaps, noise)
-        if innovation.any() and not fresh:
+        moved = np.ptp(self._seen.coordinates[-2:], axis=0).max() > _SAME_PLACE
+        innovation = self._solve(kinds, gaps, noise) if self._fits else np.zeros(len(gaps))
+        if moved and innovation.any():  # the model may just be worse than was thought
             self._weigh(kinds, gaps, noise)
             innovation = self._solve(kinds, gaps, noise)
-        if not innovation.any():
-            return seen
-        self._stepped[:, -1] += innovation**2
-        self._weigh(kinds, gaps, noise)
-        self._solve(kinds, gaps, noise)
+        step = (_IN_THE_END * innovation) ** 2
+        self._stepped[:, -1] += step
+        if step.any() or not self._fits % _REFIT_EVERY or len(seen.times) < 2 * _REFIT_EVERY:
+            self._weigh(kinds, gaps, noise)
+            self._solve(kinds, gaps, noise)
+        self._fits += 1
         stepped = seen.stepped.copy()
-        stepped[-1, self.used] += (innovation * self._spreads) ** 2
+        stepped[-1, self.used] += step * self._spreads**2
         return seen.model_copy(update={"stepped": stepped})
 
     def _parts(self, kinds: Array, noise: Array) -> tuple[Array, Array]:
         """The covariance of the rows: what each amplitude multiplies, and the rest."""
-        shape = np.tensordot(_OF_DRIFT, kinds, 1)
+        shape = 1 + np.tensordot(_OF_DRIFT, kinds, 1)
         steps = np.minimum(self._stepped[..., None], self._stepped[:, None])
         rest = _LEVEL + shape * steps + noise[..., None] * np.eye(noise.shape[1])
         return np.stack([kinds[0] + kinds[1], kinds[2], shape * self._lasting], axis=1), rest
@@ -155,6 +160,7 @@ class Regression:
         self._alpha = np.vecmat(whitened, self._root)
         static = self._amplitudes.T[[0, 0, 1], :, None] ** 2
         changing = self._amplitudes[:, 2:] ** 2 * self._lasting[-1] + self._stepped
+        self._level_weights = _LEVEL + changing
         self._weights = static + _OF_DRIFT[:, None, None] * changing
         sudden: Mask = np.abs(whitened[:, -1]) > _STEP
         return as_array(sudden * whitened[:, -1] / self._root[:, -1, -1])
@@ -164,16 +170,14 @@ class Regression:
         problem, seen, inputs = self._problem, self._seen, len(self._problem.inputs)
         kinds, apart, distance = self._kinds(self._places([at]), seen)
         pull = self._weights * self._alpha
-        mean = (
-            self._level + _LEVEL * self._alpha.sum(axis=1) + np.sum(kinds[:, :, 0] * pull, (0, 2))
-        )
+        mean = np.vecdot(self._level_weights, self._alpha) + np.sum(kinds[:, :, 0] * pull, (0, 2))
         by_features = self._basis.with_slopes(at.point.u, at.point.p)[1]
         by_place = np.matvec(self._shapes, pull[0] @ seen.features) @ by_features
         along = (pull[2] * np.exp(-distance[:, 0])) @ apart[0]
         by_place -= 6 * (along * self._relevance**2)[:, :inputs]
         gain = np.vecdot(pull[1], seen.modelled)[:, None]
         gaps, slopes = np.zeros(len(self.used)), np.zeros(at.dy_du.shape)
-        gaps[self.used] = mean * self._spreads
+        gaps[self.used] = (self._level + mean) * self._spreads
         slopes[self.used] = by_place * self._spreads[:, None] / problem.span
         slopes[self.used] += gain * at.dy_du[self.used]
         return gaps, slopes
@@ -181,9 +185,22 @@ class Regression:
     def covariance(self, points: list[Prediction]) -> Array:
         """For every measurement, the covariance matrix of its gaps at these points."""
         places, weights = self._places(points), self._weights[:, :, None]
-        across = _LEVEL + np.sum(self._kinds(places, self._seen)[0] * weights, axis=0)
-        prior = _LEVEL + np.sum(self._kinds(places, places)[0] * weights[..., -1:], axis=0)
+        kinds, levels = self._kinds(places, self._seen)[0], self._level_weights[:, None]
+        across = levels + np.sum(kinds * weights, axis=0)
+        prior = levels[..., -1:] + np.sum(
+            self._kinds(places, places)[0] * weights[..., -1:], axis=0
+        )
         explained = across @ self._root.mT
+        unseen = self._changed_since(kinds[2]) * (1 - kinds[2][..., -1] ** 2)
+        own = prior - explained @ explained.mT + unseen[..., None] * np.eye(len(points))
         found = np.zeros((len(self.used), len(points), len(points)))
-        found[self.used] = (prior - explained @ explained.mT) * self._spreads[:, None, None] ** 2
+        found[self.used] = own * self._spreads[:, None, None] ** 2
         return found
+
+    def _changed_since(self, likeness: Array) -> Array:
+        """The variance of what the plant has done since it was last about as near to each point as
+        it has ever been."""
+        near = likeness > 1 - 2 * (1 - likeness.max(axis=-1, keepdims=True)) - 0.01
+        drifted = 2 * (_ELSEWHERE * self._amplitudes[:, 2:]) ** 2 * (1 - self._lasting[-1])
+        since = drifted + np.minimum(self._stepped[:, -1:] - self._stepped, _UPSETS**2)
+        return as_array(np.where(near, since[:, None], np.inf).min(axis=-1))

@@ -14,7 +14,9 @@ from trimtab.supervise.history import History, Scene
 _FAR, _CHANGED, _SHORTEST = 0.05, 0.05, 0.1
 # Of what the model says is still to come, this share is in doubt. So are this many spreads for each
 # box of a move that has not come through: with a model of the measurement, and without.
-_OF_TRANSIENT, _BY_DISTANCE = 0.3, (0.7, 3.0)
+_OF_TRANSIENT, _BY_DISTANCE = 0.5, (0.7, 3.0)
+_LEAST_LAG = 0.25
+"""In windows."""
 _UNSTATED_NOISE = 0.01
 """In spreads."""
 
@@ -22,10 +24,13 @@ _UNSTATED_NOISE = 0.01
 class Stretch:
     """Without ``dynamic``, every sample is a steady state."""
 
-    def __init__(self, problem: Problem, history: History, dynamic: bool) -> None:
+    def __init__(self, problem: Problem, history: History, dead_time: float, dynamic: bool) -> None:
+        self._dead_time = dead_time
         self._problem, self._history, self._dynamic = problem, history, dynamic
         self._scenes: list[Scene] = []
-        self._pending: list[float] = []
+        self._to_come = np.zeros(len(problem.measurements) + 1)
+        """Of each measurement, and then of the inputs' way, in boxes."""
+        self._unsettled: list[Array] = []
         self._lagged: Array | None = None
         self.seconds = 0.0
 
@@ -41,12 +46,15 @@ class Stretch:
         return bool(moved @ moved > _FAR**2 * self._dynamic or changed.any())
 
     def add(self, scene: Scene, elapsed: float) -> None:
+        """The plant may be slower or later than it seems, so the doubt about a move dies slowly."""
         history, estimate = self._history, scene.estimate
-        lag = max(history.lag * estimate.slowness + estimate.dead_time / 2, history.window / 4)
-        left = 0 * scene.inputs if self._lagged is None else self._lagged - scene.inputs
-        left = left * math.exp(-elapsed / lag) * self._dynamic
+        lag = history.lag * max(estimate.slowness, 1) + max(estimate.dead_time, self._dead_time)
+        decay = math.exp(-elapsed / max(lag, history.window * _LEAST_LAG))
+        left = 0 * scene.inputs if self._lagged is None else decay * (self._lagged - scene.inputs)
         self._lagged, left = scene.inputs + left, left / self._problem.span
-        self._pending.append(math.sqrt(left @ left))
+        to_come = np.append(np.abs(scene.steady - scene.modelled), math.sqrt(left @ left))
+        self._to_come = np.fmax(to_come, decay * self._to_come) * self._dynamic
+        self._unsettled.append(self._to_come)
         self._scenes.append(scene)
         self.seconds += elapsed
 
@@ -62,15 +70,16 @@ class Stretch:
         spreads = np.where(problem.modelled, problem.region.responses, history.spreads)
         noise = np.fmax(history.noise.sustained, problem.noise)
         noise = np.where(np.isfinite(noise), noise, _UNSTATED_NOISE * history.spreads)
-        unseen = np.outer(self._pending, np.where(problem.modelled, *_BY_DISTANCE) * spreads)
-        transient = np.hypot(_OF_TRANSIENT * (steady - modelled), unseen)
+        to_come = as_array(self._unsettled)
+        unseen = np.outer(to_come[:, -1], np.where(problem.modelled, *_BY_DISTANCE) * spreads)
+        transient = np.hypot(_OF_TRANSIENT * to_come[:, :-1], unseen)
         good = np.isfinite(readings)
         weights = good / (noise**2 / len(scenes) + transient**2 + (1e-6 * spreads) ** 2)
         weights /= np.where(good.any(axis=0), weights.sum(axis=0), np.nan)
         deviation = np.sum(weights * np.nan_to_num(readings - modelled), axis=0)
         variance = noise**2 * np.sum(weights**2, axis=0) + np.sum(weights * transient, axis=0) ** 2
         time = (scenes[0].time + scenes[-1].time) / 2
-        self._scenes, self._pending, self.seconds = [], [], 0.0
+        self._scenes, self._unsettled, self.seconds = [], [], 0.0
         # A mean that is exactly the last value lets an unmoved plant gain exactly nothing.
         u, p = (x[-1] + (x - x[-1]).mean(axis=0) for x in (inputs, parameters))
         return Observations.one(time, u, p, steady.mean(axis=0) + deviation, variance)

@@ -12,7 +12,7 @@ import numpy as np
 from trimtab.errors import Finding, InputError
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.schema import from_row
-from trimtab.records import Decision, Intent, Notice, Outcome
+from trimtab.records import Account, Decision, Intent, Notice, Outcome
 from trimtab.table.cells import Column
 from trimtab.table.own import EXACT_TIME, TIME, own_heading, own_title
 from trimtab.table.recording import Recording
@@ -126,11 +126,31 @@ def _log(reader: JournalReader) -> Rows:
     yield from ([n.time, n.level, n.topic, n.text] for n in reader.records(Notice))
 
 
+def _accounts(reader: JournalReader) -> Rows:
+    accounts = reader.records(Account)
+    headings = {"over": "seconds over", "prices": "shadow price of", "backoffs": "room left to"}
+    headings["alarmed"] = "seconds with an alarm of"
+    columns = [
+        (field, name)
+        for field in headings
+        for name in dict.fromkeys(name for x in accounts for name in getattr(x, field))
+    ]
+    times = ("seconds", "seconds in control", "seconds assessed")
+    figures = ("benefit", "benefit_uncertainty", "objective", "baseline_objective")
+    yield [TIME, *times, *figures, *(f"{headings[field]} {name}" for field, name in columns)]
+    for x in accounts:
+        means = (total / x.assessed if x.assessed else None for total in (x.gain, x.gain_error))
+        named = (getattr(x, field).get(name) for field, name in columns)
+        spent = x.seconds, x.in_control, x.assessed
+        yield [x.time, *spent, *means, x.objective, x.baseline_objective, *named]
+
+
 TABLES: Mapping[str, Callable[[JournalReader], Rows]] = {
     "samples": _samples,
     "decisions": _decisions,
     "writes": _writes,
     "log": _log,
+    "accounts": _accounts,
 }
 
 

@@ -9,8 +9,8 @@ from trimtab.arrays import Array, Stored, StoredArray, as_array
 from trimtab.benefit.auditor import Assessment, Auditor
 from trimtab.benefit.observations import Observations
 from trimtab.benefit.stretch import Stretch
+from trimtab.benefit.sums import summed
 from trimtab.control.base import Reading
-from trimtab.durations import per_time
 from trimtab.errors import SolveError
 from trimtab.loop.learning import named
 from trimtab.loop.parts import Parts
@@ -49,7 +49,8 @@ class Earning:
         self._auditor = Auditor(
             problem, parts.project.baseline, live, parts.window, self.books.seen
         )
-        self._stretch = Stretch(problem, parts.supervisor.history, parts.supervisor.dynamic)
+        supervisor, stated = parts.supervisor, settings.steady_state.min_wait
+        self._stretch = Stretch(problem, supervisor.history, stated, supervisor.dynamic)
         self._now: Reading | None = None
         self._unknown = "It is known once the plant has been watched for a while."
         self.latest: Assessment | None = None
@@ -153,24 +154,18 @@ class Earning:
 
     def _earnings(self) -> Earnings:
         project, books, found = self._parts.project, self.books, self.latest
-        problem = project.problem
-        figures: dict[str, float] = {}
-        unit, period = per_time(project.objective_unit) or ("", None)
-        if found:
-            figures |= {"now": found.gain, "now_error": found.error}
-            figures["objective"] = problem.sign * found.cost
-            figures["baseline_objective"] = problem.sign * (found.cost + found.gain)
-        for name, seconds in (("average", books.seconds), ("total", books.seconds and period)):
-            if seconds:
-                figures |= {name: books.gain / seconds, f"{name}_error": books.error / seconds}
-        return Earnings(
-            since=books.since,
-            seconds=books.seconds,
-            total_unit=unit,
-            baseline=named(problem.inputs, found.baseline) if found else {},
-            caveats=self._caveats(found) if found else (self._unknown,),
-            **figures,
-        )
+        sums = summed(books.since, books.seconds, books.gain, books.error, project.objective_unit)
+        if found is None:
+            return sums.model_copy(update={"caveats": (self._unknown,)})
+        present = {
+            "now": found.gain,
+            "now_error": found.error,
+            "objective": project.problem.sign * found.cost,
+            "baseline_objective": project.problem.sign * (found.cost + found.gain),
+            "baseline": named(project.problem.inputs, found.baseline),
+            "caveats": self._caveats(found),
+        }
+        return sums.model_copy(update=present)
 
     def _caveats(self, found: Assessment) -> tuple[str, ...]:
         parts, caveats = self._parts, []

@@ -43,8 +43,17 @@ def plotly_script() -> Path:
     return Path(spec.origin).with_name("package_data") / "plotly.min.js"
 
 
-def write_page(path: Path, title: str, blocks: Sequence[Block], subtitle: str = "") -> None:
-    """Raises `InputError` if the file cannot be written, and then leaves an older one as it was."""
+def write_page(
+    path: Path,
+    title: str,
+    blocks: Sequence[Block],
+    subtitle: str = "",
+    summary: Sequence[Block] = (),
+) -> None:
+    """A ``summary`` comes first, and is printed on a sheet of its own.
+
+    Raises `InputError` if the file cannot be written, and then leaves an older one as it was.
+    """
     files = (plotly_script(), STATIC / "figures.js")
     scripts = [file.read_text("utf-8") for file in files]
     digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
@@ -53,7 +62,8 @@ def write_page(path: Path, title: str, blocks: Sequence[Block], subtitle: str = 
         title=title,
         subtitle=subtitle,
         blocks=blocks,
-        style=(STATIC / "page.css").read_text("utf-8"),
+        summary=summary,
+        style="".join((STATIC / name).read_text("utf-8") for name in ("page.css", "report.css")),
         scripts=scripts,
         allowed=" ".join(f"'sha256-{digest}'" for digest in digests),
     )

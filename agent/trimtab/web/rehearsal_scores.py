@@ -1,10 +1,12 @@
 """A rehearsal's scores as tables, for the terminal and the report. They read its JSON document."""
 
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from trimtab.durations import format_duration
+from trimtab.journal.amounts import gain_words
 from trimtab.web.blocks import Block, Table, Text, number
 
 Method = Mapping[str, Any]
@@ -27,8 +29,23 @@ def score_blocks(methods: Sequence[Method], unit: str, by_hour: bool) -> list[Bl
     blocks = _by_hour(methods, unit) if by_hour else _by_cycle(methods, unit)
     if all(math.isnan(method["scores"]["over"]) for method in methods):
         cause = "the plant file lacks a variable of the objective or a limit"
-        return [*blocks[:1], Text(f"No losses, and no limit was judged: {cause}.", "warning")]
-    return blocks + _limits(methods)
+        warning = Text(f"No losses, and no limit was judged: {cause}.", "warning")
+        return [*blocks[:1], warning, *_benefits(methods, unit)]
+    return blocks + _limits(methods) + _benefits(methods, unit)
+
+
+def _benefits(methods: Sequence[Method], unit: str) -> list[Block]:
+    blocks: list[Block] = []
+    for m in methods:
+        claimed, doubt, true = (
+            statistics.fmean(run["benefit"][key] for run in m["runs"])
+            for key in ("average", "uncertainty", "true_average")
+        )
+        if not math.isnan(claimed):
+            claim = gain_words(claimed, doubt, unit, plain=True)
+            truth = "" if math.isnan(true) else f"; the true plant gained {amount(true, unit)}"
+            blocks.append(Text(f"{m['method']} claims a mean benefit of {claim}{truth}."))
+    return blocks
 
 
 def _by_cycle(methods: Sequence[Method], unit: str) -> list[Block]:

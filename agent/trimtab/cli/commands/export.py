@@ -17,6 +17,7 @@ class Table(StrEnum):
     SAMPLES = "samples"
     WRITES = "writes"
     LOG = "log"
+    ACCOUNTS = "accounts"
 
 
 def command(

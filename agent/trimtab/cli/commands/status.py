@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -10,9 +11,10 @@ from filelock import FileLock, Timeout
 from trimtab.cli.journals import JournalFlag, Source, open_journal
 from trimtab.cli.output import JsonFlag, console, print_json
 from trimtab.durations import format_duration
+from trimtab.journal.amounts import earnings_words
 from trimtab.journal.history import History
 from trimtab.journal.narration import Narrator, alarm_lines
-from trimtab.records import Decision
+from trimtab.records import Decision, Earnings, Run
 
 
 def _running(journal: Path, silent_for: float) -> bool:
@@ -25,6 +27,21 @@ def _running(journal: Path, silent_for: float) -> bool:
         except Timeout:
             return True
     return silent_for < 30
+
+
+def _benefit_lines(run: Run, earnings: Earnings) -> list[str]:
+    """A status that an older release stored has no earnings."""
+    words = earnings_words(earnings, run.objective_unit, plain=True)
+    lines = [f"Benefit now: {words['now']}."]
+    if earnings.objective is not None and earnings.baseline_objective is not None:
+        both = earnings.objective, earnings.baseline_objective
+        now, without = (f"{value:.5g} {run.objective_unit}".rstrip() for value in both)
+        lines[0] += f" The objective is {now}, and would be {without} without the agent."
+    if earnings.since is not None:
+        since = f"{datetime.fromtimestamp(earnings.since).astimezone():%Y-%m-%d %H:%M %Z}"
+        total = f"{words['total']} in all, " if "total" in words else ""
+        lines.append(f"Benefit since {since}: {total}{words['average']} on average.")
+    return [*lines, *earnings.caveats]
 
 
 def command(source: Source = None, journal: JournalFlag = None, as_json: JsonFlag = False) -> None:
@@ -66,15 +83,6 @@ def command(source: Source = None, journal: JournalFlag = None, as_json: JsonFla
             )
         lines += [f"Setpoints: {narrator.values(status.inputs)}."] * bool(status.inputs)
     lines += [f"Last decision: {narrator.decision(decision)}" for decision in decisions]
-    if benefit:
-        doubt, unit = (
-            f" +/- {benefit.error:.2g}" if benefit.error else "",
-            f" {run.objective_unit}".rstrip(),
-        )
-        caveat = "" if benefit.comparable else " A measured parameter has changed since then."
-        lines.append(
-            f"Gain: {benefit.now:.4g}{doubt}{unit} on the first steady state's "
-            f"{benefit.baseline:.5g}{unit}.{caveat}"
-        )
+    lines += _benefit_lines(run, status.earnings if status else Earnings())
     for line in lines:
         console.print(line, soft_wrap=True)
