@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 
 from benchmarks.plants import restless, wandering
-from benchmarks.plants.case import bundled, published
+from benchmarks.plants.case import bundled, published, without_model
 from benchmarks.plants.restless import NAMES
 
 MODES = ("steady", "continuous")
@@ -20,6 +20,20 @@ def chillers(when, baseline=True):
     )
 
 
+def _varied():
+    """An equality, a law, an analyser, no model, and an unmeasured step."""
+    step = {"events": [{"at": "4h", "set": {"F_A": 2.2}}]}
+    return [
+        ("fuel cell", bundled("sofc"), 60),
+        ("reactor under mpc", restless.with_law(restless.restless("reactor"), "mpc"), 40),
+        ("dryer with an analyser", restless.slow_analyser(), 100),
+        ("reactor, no model", without_model(bundled("williams_otto")), 60),
+        ("reactor, feed step", bundled("williams_otto").changed(plant=step), 60),
+        ("evaporator", bundled("evaporator"), 40),
+        ("column", bundled("column"), 25),
+    ]
+
+
 GROUPS = {
     "still": lambda: [(c.name, c, 40) for c in published()],
     "restless": lambda: [
@@ -32,6 +46,7 @@ GROUPS = {
         for label, given in (("equal loading", True), ("as found", False))
         for when in MODES
     ],
+    "varied": _varied,
     "held_out": lambda: [
         (case.name, case.when(MODES[k % 2]), 60)
         for k, case in enumerate(map(wandering.wandering, wandering.HELD_OUT))

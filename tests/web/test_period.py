@@ -58,7 +58,7 @@ def test_the_first_page_sums_the_chosen_period(journal, capsys):
     assert "Benefit +720 ± 140 $ Average benefit +3.00 ± 0.60 $/h" in whole
     assert "In control 7.5 d (75.0%) Over a limit 30 min (0.2%)" in whole
     # Its price is the lower, but its quantity varies far more.
-    assert re.search(r"The limit &lt;/script.* cost the most", whole)
+    assert "The limit that cost the most: &lt;/script" in whole
     assert "15 min 1 &lt;/script" in whole
     two_days = first_page(journal, capsys, "--from", "2026-03-05", "--to", "2026-03-06")
     assert "Benefit +144 ± 29 $" in two_days

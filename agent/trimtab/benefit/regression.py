@@ -201,6 +201,8 @@ class Regression:
         """The variance of what the plant has done since it was last about as near to each point as
         it has ever been."""
         near = likeness > 1 - 2 * (1 - likeness.max(axis=-1, keepdims=True)) - 0.01
-        drifted = 2 * (_ELSEWHERE * self._amplitudes[:, 2:]) ** 2 * (1 - self._lasting[-1])
+        # What shows in one measurement here may be acting on another there.
+        drifts = np.maximum(self._amplitudes[:, 2:] ** 2, np.mean(self._amplitudes[:, 2] ** 2))
+        drifted = 2 * _ELSEWHERE**2 * drifts * (1 - self._lasting[-1])
         since = drifted + np.minimum(self._stepped[:, -1:] - self._stepped, _UPSETS**2)
         return as_array(np.where(near, since[:, None], np.inf).min(axis=-1))

@@ -128,7 +128,7 @@ def _log(reader: JournalReader) -> Rows:
 
 def _accounts(reader: JournalReader) -> Rows:
     accounts = reader.records(Account)
-    headings = {"over": "seconds over", "prices": "shadow price of", "backoffs": "room left to"}
+    headings = {"over": "seconds over", "prices": "shadow price of", "backoffs": "back-off from"}
     headings["alarmed"] = "seconds with an alarm of"
     columns = [
         (field, name)

@@ -1,6 +1,7 @@
 """The benefit, from stretch to stretch, and its sum since the baseline was set."""
 
 import json
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,10 +12,11 @@ from trimtab.benefit.observations import Observations
 from trimtab.benefit.stretch import Stretch
 from trimtab.benefit.sums import summed
 from trimtab.control.base import Reading
-from trimtab.errors import SolveError
 from trimtab.loop.learning import named
 from trimtab.loop.parts import Parts
 from trimtab.records import Decision, Earnings
+
+log = logging.getLogger(__name__)
 
 # In ranges: setpoints this close to those first found have not been moved.
 _UNMOVED = 1e-3
@@ -117,7 +119,8 @@ class Earning:
             auditor.observe(self._stretch.close(auditor.measured), parts.supervisor.history.spreads)
             self.books = self.books.model_copy(update={"seen": auditor.seen})
             found = auditor.assess(first, (now.lower, now.upper), now.measurements)
-        except (SolveError, np.linalg.LinAlgError) as error:
+        except Exception as error:  # no fault in the bookkeeping may stop the agent
+            log.debug("the benefit could not be assessed", exc_info=True)
             self._show(None, f"It cannot be worked out: {error}.")
             return
         if self._idle(now.inputs, first):

@@ -10,7 +10,7 @@ from trimtab.journal.period import LimitSums, Period
 from trimtab.web.blocks import GREY, Block, Cell, Facts, Figure, Heading, Moment, Table, Text
 from trimtab.web.rehearsal_scores import amount, share
 
-_MOST_LIMITS, _MOST_ALARMS, _LONGEST_ALARM = 6, 5, 150
+_MOST_LIMITS, _MOST_ALARMS, _LONGEST_ALARM = 5, 5, 90
 # Shadow prices are each in their own limit's units. They are compared by what easing each limit by
 # this share of its spread would earn.
 _EASING = 0.1
@@ -128,11 +128,11 @@ def _limits(period: Period) -> list[Block]:
         return [Heading("Limits"), Text("No limit was broken, and none held the plant back.")]
     verdict = "No limit held the plant back."
     if worth(ranked[0]):
-        verdict = f"The limit {ranked[0][0]} cost the most."
-    headers = ("Limit", "Over it", "Active", "Easing it by", "would have earned", "Room left cost")
+        verdict = f"The limit that cost the most: {ranked[0][0]}."
+    headers = ("Limit", "Over it", "Active", "Easing it by", "would have earned", "Back-off cost")
     note = (
         "Each is eased by a tenth of how much its quantity varies over the setpoints' ranges, at "
-        "its shadow price. Room left is the distance that was kept from an active limit."
+        "its shadow price. The back-off is the distance that was kept from an active limit."
     )
     return [Heading("Limits"), Text(verdict), Table(headers, rows, note + _more(len(ranked), rows))]
 
@@ -149,7 +149,9 @@ def _alarms(period: Period) -> list[Block]:
         [
             format_duration(alarms.seconds) if alarms.seconds else "",
             alarms.logged,
-            textwrap.shorten(alarms.latest, _LONGEST_ALARM, placeholder=" \N{HORIZONTAL ELLIPSIS}"),
+            textwrap.shorten(
+                alarms.latest.split(". ")[0], _LONGEST_ALARM, placeholder=" \N{HORIZONTAL ELLIPSIS}"
+            ),
         ]
         for alarms in ranked[:_MOST_ALARMS]
     ]
