@@ -78,6 +78,12 @@ def test_an_input_in_manual_would_be_so_without_the_agent_too(tmp_path):
     assert rig.status.earnings.baseline == pytest.approx({"a": 1, "b": 0.5})
 
 
+def test_an_objective_that_needs_no_measurement(tmp_path):
+    rig = Rig(tmp_path, {"constraints": []})
+    rig.run_until(65)
+    covers(rig.status.earnings, cost(1, 0.5) - cost(1.5, 1), 1e-6)
+
+
 def test_advice_that_nobody_takes_earns_nothing(tmp_path):
     rig = Rig(tmp_path, {"mode": "advisory", "baseline": {"a": 0}})
     rig.run_until(70)

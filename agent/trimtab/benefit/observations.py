@@ -9,8 +9,8 @@ from trimtab.arrays import Array, Stored, StoredArray, as_array
 _MOST = 36
 # In boxes: a move this short leaves the plant at the same place.
 _SAME_PLACE = 0.003
-# A gap in time as long as its age is as much worth filling as a distance of this many boxes.
-_OF_AGE = 0.25
+# A gap in time that reaches to either end is as much worth filling as this many boxes of distance.
+_OF_TIME = 1.0
 
 
 class Observations(Stored):
@@ -46,7 +46,7 @@ class Observations(Stored):
         """The rows that stay once a new one has come.
 
         What a move did shows in the rows on either side of it, since the plant drifts in between.
-        So those stay longest, and of the rest ever fewer the older they are.
+        So those stay longest, and of the rest ever fewer the further they are from both ends.
         """
         kept, times = list(range(len(self.times))), self.times
         moves = np.linalg.norm(np.diff(self.inputs, axis=0) / span, axis=1)
@@ -55,6 +55,7 @@ class Observations(Stored):
             if np.all(before >= after) and np.any(before > 4 * after):  # it had not yet settled
                 return [*kept[:-2], kept[-1]]
         if len(kept) > _MOST:
-            gaps = (times[2:] - times[:-2]) / (times[-1] - times[:-2] + 1e-9)
-            del kept[1 + int(np.argmin(as_array(moves[1:] + moves[:-1]) + _OF_AGE * gaps))]
+            to_an_end = np.minimum(times[-1] - times[:-2], times[2:] - times[0])
+            gaps = (times[2:] - times[:-2]) / (to_an_end + 1e-9)
+            del kept[1 + int(np.argmin(as_array(moves[1:] + moves[:-1]) + _OF_TIME * gaps))]
         return kept

@@ -202,7 +202,8 @@ class Regression:
         it has ever been."""
         near = likeness > 1 - 2 * (1 - likeness.max(axis=-1, keepdims=True)) - 0.01
         # What shows in one measurement here may be acting on another there.
-        drifts = np.maximum(self._amplitudes[:, 2:] ** 2, np.mean(self._amplitudes[:, 2] ** 2))
+        drifts = self._amplitudes[:, 2:] ** 2
+        drifts = np.maximum(drifts, drifts.sum() / max(len(drifts), 1))
         drifted = 2 * _ELSEWHERE**2 * drifts * (1 - self._lasting[-1])
         since = drifted + np.minimum(self._stepped[:, -1:] - self._stepped, _UPSETS**2)
         return as_array(np.where(near, since[:, None], np.inf).min(axis=-1))
