@@ -1,4 +1,4 @@
-"""Printing the shift log, as text or as JSON lines."""
+"""Printing the shift log, as text with its repeats folded, or as JSON lines."""
 
 import json
 import queue
@@ -8,8 +8,25 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Self
 
+from trimtab.cli.folding import Folder, Line
 from trimtab.journal.narration import Narrator
-from trimtab.records import Decision, Level, Notice, Record, Run
+from trimtab.records import Decision, Notice, Record, Run
+
+
+def _text(line: Line) -> str:
+    when = datetime.fromtimestamp(line.time, UTC).astimezone()
+    # A server's text must not be able to forge a line, or steer the terminal.
+    text = "".join(c if c.isprintable() else " " for c in line.text)
+    mark = "" if line.level == "info" else f"{line.level.upper()}: "
+    return f"{when:%Y-%m-%d %H:%M:%S}  {mark}{text}"
+
+
+def _json(line: Line, record: Record) -> str:
+    when = datetime.fromtimestamp(line.time, UTC).isoformat(timespec="milliseconds")
+    entry = {"time": when, "level": line.level, "message": line.text}
+    if isinstance(record, Decision):
+        entry["decision"] = json.loads(record.model_dump_json(), parse_constant=lambda _: None)
+    return json.dumps(entry)
 
 
 class ShiftLog:
@@ -18,6 +35,7 @@ class ShiftLog:
     def __init__(self, as_json: bool = False, to_stderr: bool = False) -> None:
         self._as_json, self._to_stderr = as_json, to_stderr
         self._narrator: Narrator | None = None
+        self._folder: Folder | None = None
         self._lines: queue.Queue[str | None] = queue.Queue(maxsize=10_000)
         self._thread = threading.Thread(target=self._print, name="log", daemon=True)
 
@@ -26,11 +44,16 @@ class ShiftLog:
         return self
 
     def __exit__(self, *_: object) -> None:
+        for line in self._folder.rest() if self._folder else ():
+            self._put(_text(line))
         self._put(None)
         self._thread.join(timeout=0.5)
 
     def begin(self, run: Run, journal: str, page: str | None) -> None:
-        self._narrator = Narrator(run)
+        if self._as_json:
+            self._narrator = Narrator(run)
+        else:
+            self._folder = Folder(run)
         how = (
             "in closed loop"
             if run.mode == "closed_loop"
@@ -42,23 +65,11 @@ class ShiftLog:
             self(Notice(time=run.time, level="info", topic="start", text=f"The page is at {page}"))
 
     def __call__(self, record: Record) -> None:
-        if self._narrator and (line := self._narrator.line(record)):
-            self._put(self._format(record, *line))
-
-    def _format(self, record: Record, level: Level, text: str) -> str:
-        when = datetime.fromtimestamp(getattr(record, "time", 0.0), UTC)
-        if not self._as_json:
-            # A server's text must not be able to forge a line, or steer the terminal.
-            text = "".join(c if c.isprintable() else " " for c in text)
-            mark = "" if level == "info" else f"{level.upper()}: "
-            return f"{when.astimezone():%Y-%m-%d %H:%M:%S}  {mark}{text}"
-        entry = {"time": when.isoformat(timespec="milliseconds"), "level": level, "message": text}
-        if isinstance(record, Decision):
-            return json.dumps(
-                entry
-                | {"decision": json.loads(record.model_dump_json(), parse_constant=lambda _: None)}
-            )
-        return json.dumps(entry)
+        if self._folder:
+            for line in self._folder.lines(record):
+                self._put(_text(line))
+        elif self._narrator and (told := self._narrator.line(record)):
+            self._put(_json(Line(getattr(record, "time", 0.0), *told), record))
 
     def _put(self, line: str | None) -> None:
         with suppress(queue.Full):
