@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.table import Table
 
+from trimtab.cli.layout import Table, wrapped
+from trimtab.cli.layout import printable as printable
 from trimtab.web import blocks
 
 console = Console(markup=False, highlight=False, emoji=False)
@@ -31,11 +31,6 @@ DebugLog = Annotated[
 ]
 
 
-def printable(text: str) -> str:
-    """A server's text must not be able to forge a line, or steer the terminal."""
-    return "".join(c if c.isprintable() else "?" for c in text)
-
-
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -52,10 +47,20 @@ def print_json(document: Any) -> None:
 
 
 def table(*headers: str, title: str | None = None) -> Table:
-    found = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False)
-    for header in headers:
-        found.add_column(header, overflow="fold")
-    return found
+    return Table(headers, title)
+
+
+def say(text: str, indent: int = 0) -> None:
+    """A terminal would break a long line anywhere. In a pipe it stays whole, to be searched."""
+    text = printable(text)
+    for line in wrapped(text, console.width - indent) if console.is_terminal else [text]:
+        console.print(" " * indent + line, soft_wrap=True)
+
+
+def _cell(value: blocks.Cell) -> str:
+    if isinstance(value, blocks.Text):
+        return value.text
+    return blocks.number(value) if value is None or isinstance(value, float) else str(value)
 
 
 def print_blocks(page: Iterable[blocks.Block]) -> None:
@@ -64,12 +69,15 @@ def print_blocks(page: Iterable[blocks.Block]) -> None:
         if isinstance(block, blocks.Heading):
             console.print(f"\n{block.text}", style="bold")
         elif isinstance(block, blocks.Text):
-            console.print("    " * (block.style == "code") + block.text, soft_wrap=True)
+            for line in block.text.split("\n"):
+                say(line, 4 * (block.style == "code"))
         elif isinstance(block, blocks.Table):
             shown = table(*block.headers)
             for row in block.rows:
-                shown.add_row(*map(str, row))
-            console.print(shown, *[block.caption] * bool(block.caption))
+                shown.add_row(*map(_cell, row))
+            console.print(shown)
+            if block.caption:
+                say(block.caption)
 
 
 def progress() -> Progress:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trimtab.cli.output import DebugLog, JsonFlag, console, errors, print_json, printable
+from trimtab.cli.layout import shortened
+from trimtab.cli.output import DebugLog, JsonFlag, console, errors, print_json, printable, say
 from trimtab.durations import parse_duration
 from trimtab.errors import Finding, InputError
 from trimtab.settings.addresses import parse_folder
@@ -152,7 +153,7 @@ def _row(tag: "Listed") -> tuple[str, ...]:
         value = _short(tag.value)
     span = "{:g} to {:g}".format(*tag.range) if tag.range else ""
     name = tag.path.removeprefix("/Objects")
-    return name, tag.type, tag.access, value[:40], tag.unit, span, _quoted(tag.node)
+    return name, tag.type, tag.access, shortened(value, 40), tag.unit, span, _quoted(tag.node)
 
 
 def _short(value: object) -> str:
@@ -169,8 +170,18 @@ def _quoted(node: str) -> str:
 
 
 def _print_columns(rows: list[tuple[str, ...]]) -> None:
-    """Lines are never wrapped, so an id can be copied, and no control code reaches the terminal."""
+    """An id is never wrapped, so it can be copied, and no control code reaches the terminal.
+
+    A pipe gets a line for each tag. A terminal that would break those gets three.
+    """
     cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    if not console.is_terminal or max(map(len, lines)) <= console.width:
+        print(*lines, sep="\n")
+        return
+    for name, kind, access, value, unit, span, node in cells[1:]:
+        say(name)
+        facts = (f"{value} {unit}".strip(), kind, access, span and f"range {span}")
+        say("; ".join(filter(None, facts)), indent=4)
+        print(f"    {node}")

@@ -11,7 +11,7 @@ import numpy as np
 import typer
 
 from trimtab.cli.model_notes import is_model, model_notes, table_notes
-from trimtab.cli.output import AgentPath, DebugLog, JsonFlag, console, errors, print_json, printable
+from trimtab.cli.output import AgentPath, DebugLog, JsonFlag, errors, print_json, printable, say
 from trimtab.cli.suggestions import suggestions
 from trimtab.errors import Finding, InputError, SolveError, TrimtabError
 from trimtab.model.optimum import best_optimum
@@ -92,14 +92,14 @@ def command(
 
 def _show(agent: Path, problems: list[Finding], notes: list[Finding], connect: bool) -> None:
     for note in notes:
-        console.print(printable(f"note: {note}"), soft_wrap=True)
+        say(f"note: {note}")
     for problem in problems:
         errors.print(printable(str(problem)), soft_wrap=True)
     if problems:
         errors.print(f"{len(problems)} problem{'s' * (len(problems) > 1)} found.")
     else:
         checked = "in the files or on the server" if connect else "in the files"
-        console.print(f"{agent}: no problems {checked}.", soft_wrap=True)
+        say(f"{agent}: no problems {checked}.")
 
 
 def _check_plant(project: Project | None, path: Path) -> tuple[list[Finding], list[Finding]]:

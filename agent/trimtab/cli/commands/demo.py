@@ -11,6 +11,7 @@ import typer
 
 from trimtab.arrays import as_array
 from trimtab.cli.examples import example
+from trimtab.cli.layout import shortened
 from trimtab.cli.output import JsonFlag, console, errors, print_json, progress, table
 from trimtab.cli.serving import run_agent
 from trimtab.cli.shift_log import ShiftLog
@@ -123,9 +124,8 @@ class _Demo:
         with progress() as bar:
             task = bar.add_task("", total=self._duration)
             while (elapsed := agent.clock.now() - start) < self._duration:
-                bar.update(
-                    task, completed=elapsed, description=agent.handle.status.sentence[:44].ljust(44)
-                )
+                doing = shortened(agent.handle.status.sentence, 44).ljust(44)
+                bar.update(task, completed=elapsed, description=doing)
                 await asyncio.sleep(0.1)
         if not self._keep_running:
             agent.stop()

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from trimtab.cli import fitting, recorded
-from trimtab.cli.output import JsonFlag, console, errors, print_json, table
+from trimtab.cli.output import JsonFlag, console, errors, print_json, say, table
 from trimtab.errors import Finding, InputError
 from trimtab.fit import summary
 from trimtab.fit.result import Fitted
@@ -174,4 +174,4 @@ def _show(fitted: Fitted) -> None:
         for row in rows:
             shown.add_row(*row)
         console.print(shown)
-    console.print(fitted.test, soft_wrap=True)
+    say(fitted.test)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trimtab.cli import recorded
-from trimtab.cli.output import JsonFlag, console, print_json, stages, table
+from trimtab.cli.output import JsonFlag, console, print_json, say, stages, table
 from trimtab.errors import Finding, InputError, suggest
 from trimtab.replay import summary
 from trimtab.replay.survey import Survey, survey
@@ -161,6 +161,6 @@ def _show(found: Survey, advice: "list[Advice] | None") -> None:
     if not found.periods and len(found.signals) > 1:
         console.print("The signals are never all steady at once. --column chooses fewer.")
     for hint in summary.hints(found):
-        console.print(hint, soft_wrap=True)
+        console.print(hint, soft_wrap=True)  # one line, for it has flags to copy
     facts = summary.facts(found)
-    console.print(" ".join(f"{name}: {value}." for name, value in facts.items()), soft_wrap=True)
+    say(" ".join(f"{name}: {value}." for name, value in facts.items()))
