@@ -6,13 +6,22 @@ from typing import Annotated, Any
 
 import typer
 
-from trimtab.cli.output import AgentPath, JsonFlag, console, print_json, table
+from trimtab.cli.output import AgentPath, JsonFlag, console, print_json, say, table
 from trimtab.design.analysis.summary import analyze
+from trimtab.design.analysis.verdicts import Judge
 from trimtab.errors import Finding, InputError
 from trimtab.methods.base import OptionError
 from trimtab.project import load_plant, load_project
+from trimtab.web.blocks import number
 from trimtab_sim.truth import true_problem
 
+_ANSWERS = {
+    "works": "works",
+    "partly": "works in part",
+    "fails": "does not work",
+    "likely": "should work",
+    "unknown": "cannot be told",
+}
 _SCHEMES = {
     "constraint_adaptation": "Constraint adaptation",
     "modifier_adaptation": "Modifier adaptation",
@@ -24,7 +33,7 @@ def command(
     agent: AgentPath,
     plant: Annotated[
         Path | None,
-        typer.Option(metavar="PLANT.yaml", help="Also test adequacy and stability on it."),
+        typer.Option(metavar="PLANT.yaml", help="Judge the methods on it, and not on the model."),
     ] = None,
     fit: Annotated[
         list[str] | None,
@@ -32,7 +41,7 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Say whether this will work: the optimum, its sensitivities, adequacy and stable gains."""
+    """Say whether each method will work and why, then the optimum and its sensitivities."""
     project = load_project(agent)
     if not project.problem.modelled.all():
         raise InputError(
@@ -41,16 +50,41 @@ def command(
     truth = true_problem(project, load_plant(plant)) if plant else None
     try:
         found = analyze(project.problem, project.method_options, truth, fit or ())
+        judge = Judge(project.problem, truth, found, project.objective_unit)
+        verdicts = judge.verdicts(project.method_options, fit or ())
     except OptionError as error:
         raise InputError(Finding(str(error), place="--fit")) from None
+    found = {"verdicts": verdicts, "loss_unit": {"basis": judge.basis, "size": judge.gain}, **found}
     if as_json:
         print_json(found)
         return
-    for line in _optimum("The model's", found["optimum"]):
-        console.print(line, soft_wrap=True)
+    _show_verdicts(found, project.objective_unit)
+    _say(_optimum("The model's", found["optimum"]))
     _show_parameters(found)
-    for line in _verdicts(found):
-        console.print(line, soft_wrap=True)
+    _say(_details(found))
+
+
+def _say(lines: Iterator[str]) -> None:
+    for line in lines:
+        say(line.lstrip(), indent=len(line) - len(line.lstrip()))
+
+
+def _show_verdicts(found: dict[str, Any], unit: str) -> None:
+    for name, entry in found["verdicts"].items():
+        console.print(f"{name}: {_ANSWERS[entry['verdict']]}", style="bold")
+        say(f"{entry['why']} {entry['advice']}".strip(), indent=2)
+    size = f"{number(found['loss_unit']['size'], 3)} {unit}".rstrip()
+    basis = f"The gain, from the initial inputs to the optimum, is {size}."
+    if found["loss_unit"]["basis"] == "spread":
+        basis = f"The initial inputs leave nothing to gain. The objective's spread is {size}."
+    console.print()
+    say(f"{basis} Losses are for the noise of one sample; a window's mean has less.")
+    if "plant_optimum" not in found:
+        say(
+            "Without --plant, only the cost of probes and noise can be told. To see what a wrong "
+            "model does, give --plant a copy of the model with the errors that you fear."
+        )
+    console.print()
 
 
 def _listed(values: Mapping[str, float], style: str = ".5g") -> str:
@@ -76,7 +110,7 @@ def _optimum(whose: str, optimum: dict[str, Any]) -> Iterator[str]:
 
 def _show_parameters(found: dict[str, Any]) -> None:
     headers = ("parameter", "optimal inputs", "objective", "cost across", "cost along")
-    rows = table(*headers, title=f"\nIf a parameter is {found['parameter_error']:.0%} higher")
+    rows = table(*headers, title=f"If a parameter is {found['parameter_error']:.0%} higher")
     for name, entry in found["parameters"].items():
         costs = (f"{entry[f'{way}_seeking_cost']:.2g}" for way in ("constraint", "sensitivity"))
         rows.add_row(
@@ -86,6 +120,7 @@ def _show_parameters(found: dict[str, Any]) -> None:
             *costs,
         )
     if found["parameters"]:
+        console.print()
         console.print(rows)
         console.print(
             "These are the costs of not adapting across and along the active limits.\n"
@@ -93,28 +128,27 @@ def _show_parameters(found: dict[str, Any]) -> None:
         )
 
 
-def _verdicts(found: dict[str, Any]) -> Iterator[str]:
+def _details(found: dict[str, Any]) -> Iterator[str]:
     probe = found["probe"]
     steps = _listed(probe["steps"], ".3g")
     yield f"The best probe on one sample is {probe['step']:.3g} of each range: {steps}."
     if "plant_optimum" in found:
-        yield from _optimum("\nThe plant's", found["plant_optimum"])
+        yield ""
+        yield from _optimum("The plant's", found["plant_optimum"])
         yield ""
     where = "the plant's optimum" if "plant_optimum" in found else "its own optimum"
     if found["adequacy"]["modifier_adaptation"]["adequate"]:
         yield f"The model is adequate for modifier adaptation: it curves the right way at {where}."
     else:
         yield (
-            f"The model is flat or curves the wrong way at {where}, so modifier_adaptation "
-            "cannot rest there. Use auto, which learns curvature."
+            "The model is not adequate for modifier adaptation: "
+            f"it is flat or curves the wrong way at {where}."
         )
     if two_step := found["adequacy"].get("two_step"):
         unmet = f"not adequate for two_step. These fail: {'; '.join(two_step['unmet'])}"
         yield f"The model is {'adequate for two_step' if two_step['adequate'] else unmet}."
     for key, entry in found.get("stability", {}).items():
         yield f"{_SCHEMES[key]} {_stability(entry)}."
-    if "stability" not in found:
-        yield "Give --plant to see the stable filter gains."
 
 
 def _stability(entry: dict[str, Any] | None) -> str:

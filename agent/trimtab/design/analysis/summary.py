@@ -8,13 +8,15 @@ from trimtab.design.kkt import Kkt
 from trimtab.methods.base import MethodOptions
 from trimtab.methods.constraint_adaptation import ConstraintAdaptationOptions
 from trimtab.methods.modifier_adaptation import FilterOptions
+from trimtab.methods.two_step import TwoStepOptions
 from trimtab.model.optimum import best_optimum
 from trimtab.model.problem import Problem
 
 _INPUT_GAIN = 0.5
 
 
-def _solved(problem: Problem) -> tuple[Kkt, bool]:
+def solved(problem: Problem) -> tuple[Kkt, bool]:
+    """The nominal optimum, and whether it meets the limits."""
     p = problem.model.p_nominal
     best = best_optimum(problem, p)
     return Kkt.at_optimum(problem, best, p), best.feasible
@@ -24,7 +26,7 @@ def analyze(
     problem: Problem, options: MethodOptions, plant: Problem | None = None, fit: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Without a ``plant``, adequacy is judged at the model's own optimum."""
-    kkt, feasible = _solved(problem)
+    kkt, feasible = solved(problem)
     found: dict[str, Any] = {
         "optimum": sensitivity.describe_optimum(kkt) | {"feasible": feasible},
         "parameter_error": sensitivity.ERROR,
@@ -34,7 +36,7 @@ def analyze(
     }
     if plant is None:
         return found
-    true, feasible = _solved(plant)
+    true, feasible = solved(plant)
     found["plant_optimum"] = sensitivity.describe_optimum(true) | {"feasible": feasible}
     found["adequacy"]["modifier_adaptation"] = adequacy.for_modifiers(
         adequacy.modified_model(problem, true)
@@ -56,7 +58,8 @@ def _stability(problem: Problem, true: Kkt, options: MethodOptions) -> dict[str,
     filters = options if isinstance(options, FilterOptions) else FilterOptions(name="")
     gains = filters.constraint_gain, filters.constraint_gradient_gain, filters.cost_gradient_gain
     iteration = stability.ModifierIteration(problem, true)
-    input_gain = getattr(options, "input_gain", None) or _INPUT_GAIN
+    own_gain = None if isinstance(options, TwoStepOptions) else getattr(options, "input_gain", None)
+    input_gain = own_gain or _INPUT_GAIN
     found: dict[str, Any] = {}
     if problem.limits:
         shifted = stability.constraint_adaptation(problem, true.problem)
