@@ -10,6 +10,8 @@ from rich.style import Style
 
 _GAP = 3
 _UNBREAKABLE = re.compile(r"[-+]?\.?\d(?:[\d.,:]|[eE][-+]?\d)*%?|.")
+# A sign stays with its term, and a name with its value, where there is room.
+_PHRASE = re.compile(r"(?:[-+] )?\S+(?: (?:[<>=]?=|->|\+/-) \S+)*")
 # A short cell that starts with a number is one value: 1.5 h, 4.2 +/- 0.1, a date with its time.
 _VALUE = re.compile(r"[-+<>]?\.?\d.{0,24}")
 
@@ -33,8 +35,15 @@ def wrapped(text: str, width: int) -> list[str]:
     """Broken at spaces. A word that is wider than a line is broken too, but not in a number."""
     if cell_len(text) <= width:
         return [text]
-    words = (_packed(_UNBREAKABLE.findall(word), width, "") for word in text.split())
-    return _packed([piece for pieces in words for piece in pieces], width, " ")
+    return _packed(_pieces(_PHRASE.findall(text), width), width, " ")
+
+
+def _pieces(phrases: Sequence[str], width: int) -> list[str]:
+    pieces: list[str] = []
+    for phrase in phrases:
+        for word in [phrase] if cell_len(phrase) <= width else phrase.split():
+            pieces += _packed(_UNBREAKABLE.findall(word), width, "")
+    return pieces
 
 
 def shortened(text: str, width: int) -> str:
@@ -44,9 +53,8 @@ def shortened(text: str, width: int) -> str:
 
 def _narrowest(line: str, most: int) -> int:
     """A word over ``most`` is a long name, which can be broken."""
-    words = [line] if _VALUE.fullmatch(line) else line.split()
-    pieces = (piece for word in words for piece in wrapped(word, most))
-    return max(map(cell_len, pieces), default=0)
+    phrases = [line] if _VALUE.fullmatch(line) else _PHRASE.findall(line)
+    return max(map(cell_len, _pieces(phrases, most)), default=0)
 
 
 class Table:

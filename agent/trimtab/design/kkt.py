@@ -52,6 +52,12 @@ class Kkt:
             names.append(f"{problem.inputs[k]} {relation} {edge[k]:g}")
         return names
 
+    @property
+    def shadow_prices(self) -> dict[str, float]:
+        """What easing each active limit or bound by one of its own units would save."""
+        per_unit = np.append(np.ones(self.rows.sum()), self.problem.span[self.pinned != 0])
+        return dict(zip(self.names, (self.multipliers / per_unit).tolist(), strict=True))
+
     def hessian_of(self, weights: Array) -> Array:
         """By the scaled inputs, and then by the parameters in their own units."""
         scale = np.append(self.problem.span, np.ones(len(self.problem.parameters)))
@@ -63,7 +69,7 @@ class Kkt:
     def hessian(self) -> Array:
         return self.hessian_of(self.weights)
 
-    @property
+    @cached_property
     def reduced_hessian(self) -> Array:
         return as_array(self.free.T @ self.hessian[:, : self.size] @ self.free)
 

@@ -16,6 +16,11 @@ from trimtab.errors import Finding, InputError
 
 
 class Loss(NamedTuple):
+    """The two assume different disturbances, so the average is never below the worst case.
+
+    They are equal when the loss matrix has rank one, as it always has with one input.
+    """
+
     worst_case: float
     """Over all disturbances and noise of scaled 2-norm at most one."""
     average: float

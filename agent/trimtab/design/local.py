@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import qr
 from scipy.optimize import least_squares
 
@@ -14,7 +15,7 @@ from trimtab.design.regions import Region, RegionMap
 from trimtab.errors import SolveError
 from trimtab.model.problem import Prediction
 
-# As shares of a signal's spread: noise that is not stated; and the least, also that of an input.
+# As shares of a signal's spread: noise that is not stated; and the least that any signal has.
 _UNKNOWN_NOISE, _LEAST_NOISE = 1e-2, 1e-4
 
 
@@ -35,10 +36,17 @@ def on_active_limits(kkt: Kkt, p: Array, rest: Callable[[Prediction], Array]) ->
 class Local:
     """The candidates y are the measurements, the inputs, and the disturbances that are measured.
 
-    The unconstrained inputs are the coordinates along ``kkt.free``.
+    The unconstrained inputs are the coordinates along ``kkt.free``. An input that is also a
+    measurement has that one's noise; the others have their ``input_errors``.
     """
 
-    def __init__(self, regions: RegionMap, region: Region, measured: Collection[str]) -> None:
+    def __init__(
+        self,
+        regions: RegionMap,
+        region: Region,
+        measured: Collection[str],
+        input_errors: ArrayLike = 0.0,
+    ) -> None:
         self.kkt, self.regions, self.region = region.centre, regions, region
         kkt, problem, slots = self.kkt, regions.problem, regions.slots
         self._inputs = [
@@ -52,10 +60,10 @@ class Local:
             *(regions.names[k] for k in known),
         )
         self.y = self.candidates(kkt.at.point.u, kkt.at.point.p, kkt.at.y)
-        by_inputs = np.vstack(
-            [kkt.at.dy_du, np.eye(kkt.size)[self._inputs], np.zeros((len(known), kkt.size))]
+        self._constant_slopes = np.vstack(
+            [np.eye(kkt.size)[self._inputs], np.zeros((len(known), kkt.size))]
         )
-        self.by_inputs = by_inputs * problem.span
+        self.by_inputs = self.slopes(kkt.at)
         """dy by the scaled inputs."""
         direct = [
             kkt.by_parameters[0][:, slots],
@@ -68,7 +76,14 @@ class Local:
         self.Wd = (high - low) / 2 * regions.width
         spreads = np.hstack([problem.y_scales, problem.span[self._inputs], regions.width[known]])
         noise = np.where(np.isnan(problem.noise), _UNKNOWN_NOISE * problem.y_scales, problem.noise)
-        self.Wn = np.maximum(np.pad(noise, (0, len(spreads) - len(noise))), _LEAST_NOISE * spreads)
+        errors = np.broadcast_to(as_array(input_errors), kkt.size)[self._inputs]
+        stated = np.hstack([noise, errors, np.zeros(len(known))])
+        self.Wn = np.maximum(stated, _LEAST_NOISE * spreads)
+        self.sizes = np.abs(self.by_inputs).sum(axis=1) + np.abs(self.F) @ self.Wd
+        """How far each candidate can move."""
+
+    def slopes(self, at: Prediction) -> Array:
+        return as_array(np.vstack([at.dy_du, self._constant_slopes]) * self.kkt.problem.span)
 
     def candidates(self, u: Array, p: Array, y: Array) -> Array:
         return np.hstack([y, u[self._inputs], p[self._known]])
@@ -96,23 +111,6 @@ class Local:
         free = self.kkt.free.T * self.kkt.problem.span
         leading = np.sort(qr(self.kkt.free.T, pivoting=True)[2][: len(free)])
         return as_array(np.linalg.solve(free[:, leading], free))
-
-    def nonlinear_losses(self, combination: Array) -> Array:
-        """Without noise, at the region's samples. Infinite where the setpoints cannot be held."""
-        scaled = np.linalg.solve(combination @ self.Gy, combination)
-        samples, losses = self.region.samples, []
-
-        def error(at: Prediction) -> Array:
-            return as_array(scaled @ (self.candidates(at.point.u, at.point.p, at.y) - self.y))
-
-        for kkt in (sample.kkt for sample in samples[:: 1 + len(samples) // 25] if sample.kkt):
-            try:
-                losses.append(
-                    max(on_active_limits(kkt, kkt.at.point.p, error).q[0] - kkt.at.q[0], 0)
-                )
-            except SolveError:
-                losses.append(np.inf)
-        return as_array(losses)
 
     def reoptimized_sensitivity(self) -> Array:
         """F by solving the optimality conditions again on both sides, as a check."""

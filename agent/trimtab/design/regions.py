@@ -4,12 +4,13 @@ The box of disturbances is sampled, and each pair of neighbouring samples with d
 sets is bisected. That places the boundary, and finds any thin region that lies between them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from trimtab.arrays import Array, as_array
 from trimtab.design.kkt import Kkt
@@ -21,6 +22,24 @@ from trimtab.settings.design import Disturbance
 _GRID = {0: 1, 1: 25, 2: 11, 3: 6, 4: 4}
 _SCATTERED = 300
 _BISECTIONS = {1: 10, 2: 4}
+# An average takes about this many optima, however little of its extent the region fills.
+_EVEN, _EVEN_ON_A_LINE, _LEAST_FILL = 128, 16, 0.05
+
+
+def _evenly(count: int, size: int) -> Array:
+    """Points in the unit box with one in each of ``count`` slices of every side, and no clusters.
+
+    The slices are taken in the order of an additive sequence with a generalized golden ratio. That
+    order is then rid of correlations between the sides, which would bias a quadratic's mean.
+    """
+    ratio = 2.0
+    for _ in range(50):
+        ratio = (1 + ratio) ** (1 / (size + 1))
+    points = np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1)) % 1
+    for _ in range(3):
+        left, _values, right = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+        points = ((left @ right).argsort(axis=0).argsort(axis=0) + 0.5) / count
+    return as_array(points)
 
 
 @dataclass(frozen=True)
@@ -69,6 +88,7 @@ class RegionMap:
             )
         self.infeasible = [sample for sample in self._samples if sample.active is None]
         self.regions = self._gather()
+        self._even: dict[tuple[str, ...], list[Kkt]] = {}
         if not self.regions:
             raise SolveError("the limits cannot be met anywhere in the disturbances' ranges")
 
@@ -79,6 +99,44 @@ class RegionMap:
         p = self.problem.model.p_nominal.copy()
         p[self.slots] = self.values(share)
         return p
+
+    def spread_over(self, region: Region) -> list[Kkt]:
+        """Optima to average over. The region's own samples crowd at its boundaries."""
+        if region.active not in self._even:
+            size = len(self.names)
+            # Scattered samples stop short of the ranges' ends.
+            low, high = region.extent if size in _GRID else (np.zeros(size), np.ones(size))
+            wanted = _EVEN if size > 1 else _EVEN_ON_A_LINE
+
+            def tried(count: int) -> Array:
+                """Without those whose nearest samples all lie in other regions."""
+                shares = low + (high - low) * _evenly(count, size)
+                nearest = np.argsort(cdist(shares, places), axis=1)[:, : 2 * size + 1]
+                return as_array(shares[inside[nearest].any(axis=1)])
+
+            places = as_array([sample.share for sample in self._samples])
+            inside = np.array([sample.active == region.active for sample in self._samples])
+            fill = max(len(tried(wanted)) / wanted, _LEAST_FILL)
+            found = list(self._within(region, tried(round(wanted / fill))))
+            self._even[region.active] = found or [region.centre]
+        return self._even[region.active]
+
+    def corners(self, region: Region, sides: Array) -> list[Kkt]:
+        """Optima far out towards ``sides`` and opposite, where no grid has sampled the corners."""
+        if len(self.names) in _GRID:
+            return []
+        middle = np.mean(region.extent, axis=0)
+        ends = np.array([sides > 0, sides < 0], dtype=np.float64)
+        ways = (np.linspace(end, middle, 6) for end in ends)
+        return [kkt for way in ways for kkt in islice(self._within(region, way), 1)]
+
+    def _within(self, region: Region, shares: Array) -> Iterator[Kkt]:
+        known = as_array([sample.share for sample in region.samples])
+        for share in shares:
+            near = region.samples[int(np.argmin(np.linalg.norm(known - share, axis=1)))]
+            found = self._sample(share, near)
+            if found.kkt and found.active == region.active:
+                yield found.kkt
 
     def _shares(self) -> Array:
         size = len(self.names)

@@ -5,9 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from trimtab.web.blocks import GREY, SERIES, Block, Cell, Figure, Heading, Table, Text, number
+from trimtab.design.losses import WORST_ERROR
+from trimtab.web.blocks import (
+    GREY,
+    SERIES,
+    Block,
+    Cell,
+    Figure,
+    Heading,
+    Table,
+    Text,
+    labelled,
+    number,
+)
 
-_METHODS = {"exact_local": "Exact local method", "null_space": "Null-space method"}
+_METHODS = {"exact_local": "Exact local", "null_space": "Null space"}
+_FIGURES = ("average", "worst")
+_MEANING = (
+    "A loss is how much worse the objective is than at the true optimum, on the nonlinear model. "
+    "The average is for disturbances spread evenly over the region, with the measurements' noise "
+    "and the inputs' errors. The worst is for the worst disturbances in it, with every error at "
+    f"{WORST_ERROR:g} standard deviations. Backing off from the limits costs extra."
+)
 
 
 def _title(index: int, region: Mapping[str, Any]) -> str:
@@ -45,69 +64,140 @@ def region_map(design: Mapping[str, Any]) -> Figure:
     )
 
 
-def region_blocks(design: Mapping[str, Any]) -> list[Block]:
+def _extent(region: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{n} from {number(a, 3)} to {number(b, 3)}" for n, (a, b) in region["extent"].items()
+    )
+
+
+def _equations(held: Mapping[str, Any]) -> list[str]:
+    pairs = zip(held["expressions"], held["setpoints"], strict=True)
+    return [f"{text} = {number(setpoint, 6)}" for text, setpoint in pairs]
+
+
+def _loses(held: Mapping[str, Any], unit: str) -> str:
+    average, worst = (f"{number(held['over_region'][k], 3)} {unit}".rstrip() for k in _FIGURES)
+    return f"{average} on average and {worst} at worst"
+
+
+def _everywhere(held: Mapping[str, Any]) -> bool:
+    return bool(np.isfinite(held["over_region"]["worst"]))
+
+
+def advice_blocks(design: Mapping[str, Any]) -> list[Block]:
+    """What to control in each region, and what that loses."""
     blocks: list[Block] = []
-    if design["infeasible"]:
-        blocks.append(
-            Text("In part of the disturbances' ranges the limits cannot be met.", "warning")
-        )
     for k, region in enumerate(design["regions"]):
-        blocks += [Heading(_title(k, region)), *_region(region)]
+        blocks.append(Heading(f"What to control in region {k + 1}"))
+        blocks += [Text(f"With {_extent(region)}:", "note")]
+        blocks += _advice(region, design["objective_unit"])
+    blocks.append(Heading("About these figures"))
+    if design["infeasible"]:
+        text = "In part of the disturbances' ranges the limits cannot be met."
+        blocks.append(Text(text, "warning"))
+    errors = _listed(design["input_error"])
+    return [*blocks, Text(f"{_MEANING} The inputs' errors (design.input_error): {errors}.", "note")]
+
+
+def _advice(region: Mapping[str, Any], unit: str) -> Iterator[Block]:
+    active, linear = region["active"], region["linear"]
+    if active:
+        yield Text(f"Hold {'these limits' if active[1:] else 'this limit'}: {', '.join(active)}.")
+    if not region["reduced_gradient"]:
+        yield Text("That uses up every input, and loses nothing.")
+        return
+    if not linear:
+        yield Text("The cost is flat along a free direction, so no combination is the best.")
+        return
+    best, fixed = linear["recommended"], linear["fixed_inputs"]
+    if not best:
+        text = "No constant setpoints can be held over all of this region. Narrow its ranges."
+        yield Text(text, "warning")
+        return
+    yield Text(f"{'Also hold' if active else 'Hold'}:")
+    yield from (Text(text, "code") for text in _equations(best))
+    instead = f"Holding {' and '.join(fixed['names'])} still instead"
+    if best["expressions"] == fixed["expressions"]:
+        other = "No combination below does much better than leaving the inputs still."
+    elif _everywhere(fixed):
+        other = f"{instead} would lose {_loses(fixed, unit)}."
+    else:
+        other = f"{instead} is not possible in all of the region."
+    yield Text(f"That loses {_loses(best, unit)}. {other}")
+    if crosses := best["over_region"]["crosses"]:
+        yield Text(f"It can cross {', '.join(crosses)}, so let a limit override it.")
+
+
+def region_blocks(design: Mapping[str, Any]) -> list[Block]:
+    """Each region in full."""
+    blocks: list[Block] = []
+    for k, region in enumerate(design["regions"]):
+        blocks += [Heading(_title(k, region)), *_region(region, design["objective_unit"])]
     return blocks
 
 
-def _region(region: Mapping[str, Any]) -> Iterator[Block]:
-    extent = ", ".join(
-        f"{n} from {number(a, 3)} to {number(b, 3)}" for n, (a, b) in region["extent"].items()
-    )
-    neighbours = ", ".join(str(k + 1) for k in region["neighbours"])
-    yield Text(f"It has {extent}." + f" Neighbouring regions: {neighbours}." * bool(neighbours))
-    centre = region["centre"]
+def _region(region: Mapping[str, Any], unit: str) -> Iterator[Block]:
+    centre, neighbours = region["centre"], ", ".join(str(k + 1) for k in region["neighbours"])
     yield Text(
         f"At {_listed(centre['disturbances'])} the optimum is "
-        f"{number(centre['objective'])}, at {_listed(centre['inputs'])}."
+        f"{number(centre['objective'])} {unit}".rstrip()
+        + f", at {_listed(centre['inputs'])}."
+        + f" Neighbouring regions: {neighbours}." * bool(neighbours)
     )
+    if prices := [f"{number(x, 3)} for {name}" for name, x in centre["shadow_prices"].items()]:
+        yield Text(f"One unit of back-off costs {', '.join(prices)}.")
     if not region["reduced_gradient"]:
-        yield Text("The active limits use up every input: control them, and nothing else.")
         return
-    yield Text("Control the active limits, and hold the reduced gradient at zero. There it is:")
+    if region["linear"]:
+        yield from _choices(region["linear"], unit)
+    yield Text("To lose nothing, hold the reduced gradient at zero. At that optimum it is:")
     yield from (Text(text, "code") for text in region["reduced_gradient"])
     if region["invariants"]:
         yield Text("Each of these invariants is zero at every optimum of the region:")
         yield from (Text(text, "code") for text in region["invariants"])
     else:
         yield Text(f"No invariants: {region['message']}.")
-    if region["linear"]:
-        yield from _linear(region["linear"])
-    else:
-        yield Text("No linear design: the cost is flat along a free direction.")
 
 
-def _linear(linear: Mapping[str, Any]) -> Iterator[Block]:
-    losses, keys = (
-        [],
-        ("worst_case_loss", "average_loss", "nonlinear_worst_loss", "nonlinear_average_loss"),
-    )
-    for key, title in _METHODS.items():
-        found = linear[key]
-        yield Text(f"{title}: {found.get('message', 'hold')}")
-        for text, setpoint in zip(
-            found.get("expressions", ()), found.get("setpoints", ()), strict=True
-        ):
-            yield Text(f"{text} = {number(setpoint, 6)}", "code")
-        losses += [[title, *(number(found[k], 3) for k in keys)]] if "H" in found else []
-    losses += [
-        [f"{s['name']} alone", *(number(s[k], 3) for k in keys[:2]), "", ""]
-        for s in linear.get("singles", ())[:8]
+def _choices(linear: Mapping[str, Any], unit: str) -> Iterator[Block]:
+    named = [("Fixed inputs", linear["fixed_inputs"])]
+    named += [("Single", held) for held in linear.get("singles", ())]
+    named += [(f"Best {len(held['names'])}", held) for held in linear["subsets"]]
+    named += [(title, linear[key]) for key, title in _METHODS.items()]
+    choices: dict[tuple[str, ...], tuple[str, Mapping[str, Any]]] = {}
+    for title, held in named:
+        if "H" in held:
+            choices.setdefault(tuple(held["expressions"]), (title, held))
+    chosen = tuple((linear["recommended"] or {}).get("expressions", ()))
+    rows: list[list[Cell]] = [
+        [
+            title + " (chosen)" * (key == chosen),
+            ", ".join(_equations(held) if _plain(held) else _signals(held)),
+            *(number(held["over_region"][figure], 3) for figure in _FIGURES),
+        ]
+        for key, (title, held) in choices.items()
     ]
-    caption = "Local losses include the noise; nonlinear ones do not. A dash is unbounded."
+    notes = [f"{x.capitalize()}." for x in [linear["null_space"].get("message")] if x]
+    if not all(_everywhere(held) for _, held in choices.values()):
+        notes.append("A dash: in part of the region, no steady state has these setpoints.")
     if "F_check" in linear:
-        caption += f" The optimal sensitivity is within {linear['F_check']:.0e} of re-optimization."
-    yield Table(
-        ("Hold", "Worst loss", "Average", "Nonlinear worst", "Nonlinear average"), losses, caption
-    )
-    subsets: list[list[Cell]] = [
-        [len(s["names"]), ", ".join(s["names"]), number(s["average_loss"], 3)]
-        for s in linear["subsets"]
+        notes.append(
+            f"The optimal sensitivity is within {linear['F_check']:.0e} of re-optimization."
+        )
+    headers = ("Choice", "Signals", labelled("Average loss", unit), labelled("Worst loss", unit))
+    yield Table(headers, rows, " ".join(notes))
+    for title, held in choices.values():
+        if not _plain(held):
+            yield Text(f"{title}:")
+            yield from (Text(text, "code") for text in _equations(held))
+
+
+def _signals(held: Mapping[str, Any]) -> list[str]:
+    return [
+        name for name, used in zip(held["names"], np.any(held["H"], axis=0), strict=True) if used
     ]
-    yield Table(("Size", "Best subset", "Average loss"), subsets)
+
+
+def _plain(held: Mapping[str, Any]) -> bool:
+    """Whether signals are held as they are, and not in a combination."""
+    return len(_signals(held)) == len(held["H"])

@@ -20,12 +20,11 @@ def _directions(kkt: Kkt, columns: Array) -> list[dict[str, float]]:
 
 def describe_optimum(kkt: Kkt) -> dict[str, Any]:
     problem = kkt.problem
-    per_unit = np.append(np.ones(kkt.rows.sum()), problem.span[kkt.pinned != 0])
     across = null_space(kkt.free.T) if kkt.free.size else np.eye(kkt.size)
     return {
         "inputs": dict(zip(problem.inputs, kkt.at.point.u.tolist(), strict=True)),
         "objective": float(problem.sign * kkt.at.q[0]),
-        "shadow_prices": dict(zip(kkt.names, (kkt.multipliers / per_unit).tolist(), strict=True)),
+        "shadow_prices": kkt.shadow_prices,
         "constraint_seeking": _directions(kkt, across),
         "sensitivity_seeking": _directions(kkt, kkt.free),
     }
