@@ -45,6 +45,11 @@ def test_too_few_measurements_for_the_null_space_method():
         linear.null_space([[1, 0], [0, 1]], [1, 1])
 
 
+def test_a_gain_that_is_only_rounding_is_no_independent_measurement():
+    with pytest.raises(InputError, match="needs 3 independent measurements"):
+        linear.null_space([1, 1, 0], [[1, 0], [0, 1], [1e-12, 1e-12]])
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_branch_and_bound_equals_brute_force(seed):
     random = np.random.default_rng(seed)

@@ -37,10 +37,11 @@ def test_a_fixed_input_on_a_quadratic_cost_against_the_closed_form(count, monkey
     ranges = {f"d{k}": (-1, 1) for k in range(count)}
     regions = regions_of(case_of(f"(u - {' - '.join(ranges)})^2", {"y": "u"}, {"y": 1}, **ranges))
     found = describe(Local(regions, regions.regions[0], (), 0.3), np.ones((1, 1)), [1])
+    off = abs(found["setpoints"][0])
     assert found["average_loss"] == pytest.approx(found["worst_case_loss"])
-    assert found["over_region"]["average"] == pytest.approx(count / 3 + 0.09, rel=0.05)
-    assert found["over_region"]["worst"] == pytest.approx((count + 2 * 0.3) ** 2)
-    assert found["nonlinear_worst_loss"] == pytest.approx(count**2)
+    assert found["over_region"]["average"] == pytest.approx(count / 3 + 0.09 + off**2, rel=0.02)
+    assert found["over_region"]["worst"] == pytest.approx((count + off + 2 * 0.3) ** 2)
+    assert found["nonlinear_worst_loss"] == pytest.approx((count + off) ** 2)
 
 
 def test_a_subset_on_a_nonlinear_model_against_monte_carlo_and_brute_force():
@@ -82,6 +83,15 @@ def test_a_setpoint_that_cannot_be_held_everywhere_is_not_recommended():
     assert found["singles"][0]["name"] == "y"
     assert found["singles"][0]["over_region"]["worst"] == np.inf
     assert found["recommended"]["expressions"] == ["u"]
+
+
+def test_a_limit_that_a_choice_would_cross_is_named():
+    """At the optimum u = d, y is 0. With u held at 0 it is d, which goes up to 1."""
+    case = case_of("(u - d)^2", {"y": "d - u"}, {"y": 0.01}, d=(-1, 1))
+    found = design_of(case.changed(agent={"constraints": ["y <= 0.98"]}), 0.0)
+    assert found["fixed_inputs"]["over_region"]["crosses"] == ["y <= 0.98"]
+    assert found["recommended"]["expressions"] == ["y"]
+    assert found["recommended"]["over_region"]["crosses"] == []
 
 
 def test_the_evaporators_two_combinations_and_their_gains_are_far_from_parallel(monkeypatch):

@@ -54,7 +54,9 @@ def optimal_sensitivity(Gy: ArrayLike, Gyd: ArrayLike, Juu: ArrayLike, Jud: Arra
 def null_space(F: ArrayLike, Gy: ArrayLike) -> Array:
     """H with H F = 0: no loss without noise. Of the possible ones, it has the largest gain."""
     free, gain = kernel(matrix(F).T), matrix(Gy)
-    if np.linalg.matrix_rank(free.T @ gain) < gain.shape[1] if free.size else True:
+    seen = free.T @ gain / (np.linalg.norm(gain, axis=0) + 1e-300)
+    # H Gy is the square of this matrix, so half the digits are lost to it.
+    if not free.size or np.linalg.matrix_rank(seen, rtol=1e-7) < gain.shape[1]:
         needed = gain.shape[1] + np.linalg.matrix_rank(matrix(F))
         raise InputError(Finding(f"the null-space method needs {needed} independent measurements"))
     return as_array(gain.T @ free @ free.T)

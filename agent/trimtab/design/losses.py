@@ -26,6 +26,7 @@ WORST_ERROR = 2.0
 # since the loss is seldom symmetric.
 _SUSPECTS = 10
 _MOST_STEPS, _FIRST_STEP = 100, 0.1
+_IN_REACH = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,17 @@ class _Held:
         chosen = [*order[along][:_SUSPECTS], *order[~along][:_SUSPECTS]]
         return [(optima[k], errors[k]) for k in chosen]
 
+    def near_limits(self, optima: list[Kkt]) -> list[tuple[Kkt, None]]:
+        """For each other limit and bound that is in reach, the optimum where it is most at risk."""
+        problem, excesses = self._local.kkt.problem, []
+        for best in optima:
+            move = best.free @ self._moves(best)[0]
+            limits = (best.at.q + best.at.dq_du @ (move * problem.span)) / problem.scales
+            place = (problem.place(best.at.point.u) + move)[best.pinned == 0]
+            excesses.append(np.hstack([limits[1:][~best.rows], place - 1, -place]))
+        risky = np.argmax(excesses, axis=0)[np.max(excesses, axis=0) > -_IN_REACH]
+        return [(optima[k], None) for k in np.unique(risky)]
+
     def worst_corner(self) -> Array:
         """By the local model, the side of each disturbance that costs most."""
         local = self._local
@@ -156,7 +168,7 @@ def outcome(local: Local, H: Array) -> Outcome:
         return Outcome(Losses(np.inf, np.inf), Losses(np.inf, np.inf), [])
     optima = [sample.kkt for sample in region.samples if sample.kkt]
     optima += regions.corners(region, held.worst_corner())
-    worst = max(*typical, *losses(held.suspects(optima, 0.0)))
+    worst = max(*typical, *losses([*held.suspects(optima, 0.0), *held.near_limits(optima)]))
     return Outcome(
         Losses(
             average + float(np.mean([held.error_loss(best) for best in even])),

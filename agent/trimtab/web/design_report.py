@@ -116,7 +116,8 @@ def _advice(region: Mapping[str, Any], unit: str) -> Iterator[Block]:
         return
     yield Text(f"{'Also hold' if active else 'Hold'}:")
     yield from (Text(text, "code") for text in _equations(best))
-    instead = f"Holding {' and '.join(fixed['names'])} still instead"
+    *most, last = fixed["names"]
+    instead = f"Holding {', '.join(most)}{' and ' * bool(most)}{last} still instead"
     if best["expressions"] == fixed["expressions"]:
         other = "No combination below does much better than leaving the inputs still."
     elif _everywhere(fixed):

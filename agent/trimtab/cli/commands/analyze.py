@@ -145,7 +145,7 @@ def _details(found: dict[str, Any]) -> Iterator[str]:
             f"it is flat or curves the wrong way at {where}."
         )
     if two_step := found["adequacy"].get("two_step"):
-        unmet = f"not adequate for two_step. These fail: {'; '.join(two_step['unmet'])}"
+        unmet = f"not adequate for two_step. Unmet conditions: {'; '.join(two_step['unmet'])}"
         yield f"The model is {'adequate for two_step' if two_step['adequate'] else unmet}."
     for key, entry in found.get("stability", {}).items():
         yield f"{_SCHEMES[key]} {_stability(entry)}."

@@ -222,7 +222,8 @@ class Judge:
 
 def _best_case(found: Verdict) -> Verdict:
     """A good result on the model says little of the plant, but a poor one does."""
+    why = found.why[0].lower() + found.why[1:]
     if found.verdict != "works":
-        return replace(found, why=f"Even with a perfect model: {found.why}")
-    why = f"With a perfect model: {found.why} Whether its gains are stable depends on the plant."
+        return replace(found, why=f"Even with a perfect model, {why}")
+    why = f"With a perfect model, {why} Whether its gains are stable depends on the plant."
     return Verdict("unknown", why, "Give --plant to test that.", found.loss)
