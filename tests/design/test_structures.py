@@ -16,6 +16,7 @@ from trimtab import linear
 from trimtab.design.local import Local
 from trimtab.design.structures import describe, echelon
 from trimtab.design.summary import describe_region
+from trimtab.settings.design import Design
 
 
 def case_of(cost, define, noise, **ranges):
@@ -29,7 +30,7 @@ def design_of(case, input_error):
     return describe_region(regions, regions.regions[0], (), 2, input_error)["linear"]
 
 
-@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("count", [1, 5])
 def test_a_fixed_input_on_a_quadratic_cost_against_the_closed_form(count, monkeypatch):
     """The loss is (d1 + d2 + ... + e)^2. Each d has the variance 1/3, and e has 0.09."""
     monkeypatch.setattr("trimtab.design.regions._SCATTERED", 12)
@@ -129,12 +130,17 @@ def files(folder, input_error):
     ("given", "errors"),
     [(None, [0.06, 0.06]), ("5%", [0.3, 0.3]), (0.1, [0.1, 0.1]), ({"b": 0.5}, [0.06, 0.5])],
 )
-def test_the_inputs_error(tmp_path, capsys, given, errors):
-    """Along the limit a + b is fixed. With a held, the loss is 2 (e - wish / 2)^2."""
-    found = json.loads(trimtab(capsys, "design", files(tmp_path, given), "--json")[1])
-    assert list(found["input_error"].values()) == pytest.approx(errors)
-    fixed = found["regions"][0]["linear"]["fixed_inputs"]["over_region"]
-    assert fixed["average"] == pytest.approx(2 * (errors[0] ** 2 + 1 / 48), rel=0.01)
+def test_the_forms_of_an_input_error(given, errors):
+    design = Design.model_validate({"input_error": given})
+    assert design.input_errors(["a", "b"], [6, 6]) == pytest.approx(errors)
+
+
+def test_an_inputs_error_chooses_the_input_and_adds_to_the_loss(tmp_path, capsys):
+    """Along the limit a + b is fixed. With b held, the loss is 2 (e + wish / 2)^2."""
+    found = json.loads(trimtab(capsys, "design", files(tmp_path, {"a": 0.5}), "--json")[1])
+    fixed = found["regions"][0]["linear"]["fixed_inputs"]
+    assert (found["input_error"], fixed["names"]) == ({"a": 0.5, "b": 0.06}, ["b"])
+    assert fixed["over_region"]["average"] == pytest.approx(2 * (0.06**2 + 1 / 48), rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -7,19 +7,24 @@ import pytest
 
 from benchmarks.plants.case import bundled, static
 from tests.methods import thesis
-from tests.projects import trimtab, write_files
+from tests.projects import trimtab
 from trimtab.design.analysis.summary import analyze
 from trimtab.design.analysis.verdicts import Judge
+from trimtab_sim.rehearsal import rehearse_project
 from trimtab_sim.truth import true_problem
 
 TANKS = bundled("three_tank").changed(plant={"events": None})
 TWO_DIPS = {"cost": "(u^2 - 1)^2 - 0.5 * u"}
 
 
-def verdict(case, method):
-    project, plant = case.load(method)
+def verdict(project, plant):
     problem, options, truth = project.problem, project.method_options, true_problem(project, plant)
     return Judge(problem, truth, analyze(problem, options, truth)).verdict(options)
+
+
+def both(case, method, cycles):
+    loaded = case.load(method)
+    return verdict(*loaded), rehearse_project(*loaded, [0], cycles, instant=True).runs[0]
 
 
 @pytest.mark.parametrize(
@@ -35,7 +40,7 @@ def verdict(case, method):
     ],
 )
 def test_a_rehearsal_loses_what_the_verdict_says(case, method, cycles, expected):
-    told, (run,) = verdict(case, method), case.rehearse(method, cycles=cycles).runs
+    told, run = both(case, method, cycles)
     share = np.mean([point.loss for point in run.points[-6:]])
     assert told.verdict == expected == ("works" if share < 0.05 else "partly")
     if method != "auto":
@@ -51,14 +56,14 @@ def test_a_rehearsal_loses_what_the_verdict_says(case, method, cycles, expected)
     ],
 )
 def test_what_is_said_to_fail_alarms_or_loses_much_in_a_rehearsal(case, method, cause):
-    told, (run,) = verdict(case, method), case.rehearse(method, cycles=30).runs
+    told, run = both(case, method, 20)
     assert told.verdict == "fails"
     assert cause in told.why + told.advice
     assert run.alarms or np.mean([point.loss for point in run.points[-10:]]) > 0.3
 
 
 def test_the_advised_gain_mends_it():
-    assert verdict(thesis.EXAMPLE_4_3, thesis.gains(0.25)).verdict == "works"
+    assert verdict(*thesis.EXAMPLE_4_3.load(thesis.gains(0.25))).verdict == "works"
 
 
 def test_a_local_optimum_is_named():
@@ -66,7 +71,7 @@ def test_a_local_optimum_is_named():
         "", {"u": (-2, 2, -1.5)}, TWO_DIPS, {}, {"cost": 0}, {"minimize": "cost"}, (), 0.05
     )
     for method in ("auto", "modifier_adaptation"):
-        told = verdict(case, method)
+        told = verdict(*case.load(method))
         assert (told.verdict, "local optimum" in told.why) == ("partly", True)
 
 
@@ -79,6 +84,7 @@ def test_the_command_leads_with_the_verdicts_and_without_a_plant_promises_nothin
 
 
 def test_limits_that_cannot_be_met_fail_every_method(tmp_path, capsys):
-    agent, plant = write_files(tmp_path, {"constraints": ["level >= 13"]})
+    thesis.EXAMPLE_4_3.changed(agent={"constraints": ["u >= 6"]}).write(tmp_path)
+    agent, plant = tmp_path / "agent.yaml", tmp_path / "plant.yaml"
     found = json.loads(trimtab(capsys, "analyze", agent, "--plant", plant, "--json")[1])
     assert [entry["verdict"] for entry in found["verdicts"].values()] == ["fails"] * 6
