@@ -9,6 +9,8 @@ from benchmarks.plants.case import bundled, published, without_model
 from benchmarks.plants.restless import NAMES
 
 MODES = ("steady", "continuous")
+FIRST_SEED = 10
+"""The estimate's constants were chosen with the lower seeds in view."""
 
 
 def chillers(when, baseline=True):
@@ -59,10 +61,11 @@ def main():
     parser.add_argument("groups", nargs="*", choices=[*GROUPS, []])
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
+    seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
     for group in options.groups or GROUPS:
         runs = []
         for name, case, windows in GROUPS[group]():
-            found = [case.run(windows, seed).benefit for seed in range(options.seeds)]
+            found = [case.run(windows, seed).benefit for seed in seeds]
             cells = (
                 f"{x.average:.3g} +/- {2 * x.uncertainty:.2g} ({x.true_average:.3g})" for x in found
             )

@@ -20,7 +20,7 @@ from trimtab.estimate.basis import Basis
 from trimtab.model.problem import Prediction, Problem
 
 _SIZES, _ROUGHNESSES = np.geomspace(0.02, 5, 5), (0.15, 0.8)
-_DRIFTS = np.geomspace(0.004, 1, 5)
+_DRIFTS = np.geomspace(0.004, 1, 8)
 _GRID = as_array([(a, a * r, b) for a, r, b in product(_SIZES, _ROUGHNESSES, _DRIFTS)])
 # Before any data: the likeliest size and drift, and the standard deviation of their logarithms.
 _LIKELIEST, _LOG_DOUBT = (0.3, 0.02), 1.5
@@ -31,7 +31,7 @@ _LASTS = as_array([20.0, 500.0])
 _OF_DRIFT = as_array([0.1, 0.0, 0.15])
 # But far from where it was seen, a drift may have been this many times as large. Upsets mostly
 # pass, so together they count for no more than the second figure in spreads.
-_ELSEWHERE, _UPSETS = 1.5, 0.5
+_ELSEWHERE, _UPSETS = 1.3, 0.5
 # Anything smooth is of Matérn's order 3/2, with this length in boxes. An input that does not reach
 # a measurement in the model still counts for the second figure, and a measured parameter the third.
 _LENGTH, _UNRELATED, _PARAMETER = 0.8, 0.1, 0.5
@@ -42,6 +42,8 @@ _STEP, _IN_THE_END = 4.0, 3.0
 _REFIT_EVERY = 4
 _SAME_PLACE = 0.1
 """In coordinates."""
+_NEARBY = 0.9
+"""As a correlation."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,18 @@ class Places:
     coordinates: Array
     modelled: Array
     """The model's values, in spreads from their middle."""
+
+
+def _scatter(gaps: Array, noise: Array, times: Array, nearby: Mask) -> Array:
+    """How much each gap has varied in time, near where the plant is now.
+
+    While the setpoints follow a disturbance, its effect passes for theirs, and the evidence finds
+    no drift. So the drift that is allowed for elsewhere is never less than this.
+    """
+    weights = nearby * (noise < _MISSING) * np.diff(times, prepend=times[0] - 1e-9)
+    weights = weights / (weights.sum(axis=1, keepdims=True) + 1e-300)
+    apart = gaps - np.vecdot(weights, gaps)[:, None]
+    return as_array(np.sqrt(np.maximum(np.vecdot(weights, apart**2 - noise), 0)))
 
 
 class Regression:
@@ -115,6 +129,7 @@ class Regression:
         ages = np.abs(seen.times[:, None] - seen.times) / self._window
         self._lasting = np.exp(-ages[..., None] / _LASTS).mean(axis=-1)
         self._stepped = seen.stepped[:, self.used].T / scale**2
+        self._scatter = _scatter(gaps, noise, seen.times, kinds[2][:, -1] > _NEARBY)
         moved = np.ptp(self._seen.coordinates[-2:], axis=0).max() > _SAME_PLACE
         innovation = self._solve(kinds, gaps, noise) if self._fits else np.zeros(len(gaps))
         if moved and innovation.any():  # the model may just be worse than was thought
@@ -202,8 +217,8 @@ class Regression:
         it has ever been."""
         near = likeness > 1 - 2 * (1 - likeness.max(axis=-1, keepdims=True)) - 0.01
         # What shows in one measurement here may be acting on another there.
-        drifts = self._amplitudes[:, 2:] ** 2
-        drifts = np.maximum(drifts, drifts.sum() / max(len(drifts), 1))
-        drifted = 2 * _ELSEWHERE**2 * drifts * (1 - self._lasting[-1])
-        since = drifted + np.minimum(self._stepped[:, -1:] - self._stepped, _UPSETS**2)
+        drift = _ELSEWHERE * np.maximum(self._amplitudes[:, 2], self._scatter).max(initial=0.0)
+        # On a plant that drifts as much anyway, what first seemed an upset was none.
+        upsets = self._stepped[:, -1:] - self._stepped - (_IN_THE_END * self._scatter[:, None]) ** 2
+        since = np.maximum(2 * drift**2 * (1 - self._lasting[-1]), np.minimum(upsets, _UPSETS**2))
         return as_array(np.where(near, since[:, None], np.inf).min(axis=-1))

@@ -128,7 +128,8 @@ def _linear(regions: RegionMap, settings: AgentFile) -> list[Variables | None]:
             weights @ local.by_inputs,
         )
 
-    return [design(Local(regions, x, settings.live_parameters)) for x in regions.regions]
+    errors = settings.design.input_errors(regions.problem.inputs, regions.problem.span.tolist())
+    return [design(Local(regions, x, settings.live_parameters, errors)) for x in regions.regions]
 
 
 def _invariant(regions: RegionMap, settings: AgentFile) -> list[Variables | None]:

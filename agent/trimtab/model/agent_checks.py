@@ -35,6 +35,7 @@ def check_agent(agent: Document, model: Document | None) -> None:
             outputs = [known for known, section in names.items() if section != "parameters"]
             agent.report(path, f'the model has no variable "{name}" {suggest(name, outputs)}')
     _check_bands(agent)
+    _check_input_errors(agent)
     known = [*names, *agent.section("measurements"), *agent.section("parameters")]
     used: set[str] = set()
     vocabulary = Vocabulary(agent, known, model)
@@ -51,6 +52,14 @@ def check_agent(agent: Document, model: Document | None) -> None:
     for name in agent.section("design", "disturbances"):
         if name not in parameters and name not in agent.section("parameters"):
             agent.report(("design", "disturbances", name), _no_parameter(name, parameters))
+
+
+def _check_input_errors(agent: Document) -> None:
+    setpoints = agent.section("setpoints")
+    for name in agent.section(*(path := ("design", "input_error"))):
+        if name not in setpoints:
+            cause = f'the model has no input "{name}" {suggest(name, setpoints)}'
+            agent.report((*path, name), cause)
 
 
 def _baseline(

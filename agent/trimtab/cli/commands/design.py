@@ -9,8 +9,8 @@ from trimtab.cli.output import AgentPath, JsonFlag, print_blocks, print_json
 from trimtab.design.invariant_search import find_invariants
 from trimtab.design.regions import RegionMap
 from trimtab.design.summary import describe_region
-from trimtab.errors import InputError, suggest
-from trimtab.project import Project, load_project
+from trimtab.errors import InputError
+from trimtab.project import load_project
 from trimtab.web.design_report import advice_blocks, region_blocks, region_map
 from trimtab.web.document import write_page
 
@@ -35,7 +35,7 @@ def command(
         raise InputError(
             project.source.finding(("design",), f"name the parameters that vary, as in {example}")
         )
-    errors = _input_errors(project)
+    errors = design.input_errors(project.problem.inputs, project.problem.span.tolist())
     regions = RegionMap(project.problem, design.disturbances)
     invariants = find_invariants(regions, measured, design.time_limit)
     found = {
@@ -56,13 +56,3 @@ def command(
         print_json(found)
     else:
         print_blocks([*advice, *details])
-
-
-def _input_errors(project: Project) -> list[float]:
-    design, inputs = project.settings.design, project.problem.inputs
-    named = design.input_error if isinstance(design.input_error, dict) else ()
-    if unknown := [name for name in named if name not in inputs]:
-        causes = {x: f'the model has no input "{x}" {suggest(x, inputs)}' for x in unknown}
-        place = ("design", "input_error")
-        raise InputError(*(project.source.finding((*place, x), why) for x, why in causes.items()))
-    return design.input_errors(inputs, project.problem.span.tolist())

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from trimtab.cli.folding import folded
 from trimtab.cli.output import (
     AgentPath,
     JsonFlag,
@@ -20,7 +21,6 @@ from trimtab.cli.output import (
 )
 from trimtab.durations import format_duration
 from trimtab.errors import Finding, InputError
-from trimtab.journal.narration import Narrator
 from trimtab.loop.description import describe_run
 from trimtab.project import Project, load_plant
 from trimtab.settings.plant import PlantFile
@@ -162,11 +162,8 @@ def _figure(value: float | None, style: str) -> str:
 
 
 def _show_log(project: Project, run: Run) -> None:
-    narrator = Narrator(describe_run(project, 0.0, 1.0))
-    for record in run.records:
-        if line := narrator.line(record):
-            when = format_duration(getattr(record, "time", 0.0))
-            console.print(f"{when:>8}  {line[1]}", soft_wrap=True)
+    for line in folded(describe_run(project, 0.0, 1.0), run.records):
+        console.print(f"{format_duration(line.time):>8}  {line.text}", soft_wrap=True)
 
 
 def _show_points(project: Project, result: Rehearsal) -> None:
