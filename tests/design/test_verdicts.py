@@ -88,3 +88,13 @@ def test_limits_that_cannot_be_met_fail_every_method(tmp_path, capsys):
     agent, plant = tmp_path / "agent.yaml", tmp_path / "plant.yaml"
     found = json.loads(trimtab(capsys, "analyze", agent, "--plant", plant, "--json")[1])
     assert [entry["verdict"] for entry in found["verdicts"].values()] == ["fails"] * 6
+
+
+def test_a_method_that_cannot_rest_is_not_also_said_to_converge(tmp_path, capsys):
+    kinked, smooth = {"cost": "max(u, -u)"}, {"cost": "(u - 0.5)^2"}
+    static("", {"u": (-2, 2, -1.5)}, kinked, smooth, {"cost": 0}, {"minimize": "cost"}).write(
+        tmp_path
+    )
+    out = trimtab(capsys, "analyze", tmp_path / "agent.yaml", "--plant", tmp_path / "plant.yaml")[1]
+    assert "modifier_adaptation: does not work" in out
+    assert "Modifier adaptation" not in out

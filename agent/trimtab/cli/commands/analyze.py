@@ -137,7 +137,7 @@ def _details(found: dict[str, Any]) -> Iterator[str]:
         yield from _optimum("The plant's", found["plant_optimum"])
         yield ""
     where = "the plant's optimum" if "plant_optimum" in found else "its own optimum"
-    if found["adequacy"]["modifier_adaptation"]["adequate"]:
+    if adequate := found["adequacy"]["modifier_adaptation"]["adequate"]:
         yield f"The model is adequate for modifier adaptation: it curves the right way at {where}."
     else:
         yield (
@@ -148,7 +148,9 @@ def _details(found: dict[str, Any]) -> Iterator[str]:
         unmet = f"not adequate for two_step. Unmet conditions: {'; '.join(two_step['unmet'])}"
         yield f"The model is {'adequate for two_step' if two_step['adequate'] else unmet}."
     for key, entry in found.get("stability", {}).items():
-        yield f"{_SCHEMES[key]} {_stability(entry)}."
+        # How fast a method would converge to a point where it cannot rest means nothing.
+        if adequate or key == "constraint_adaptation":
+            yield f"{_SCHEMES[key]} {_stability(entry)}."
 
 
 def _stability(entry: dict[str, Any] | None) -> str:
