@@ -41,7 +41,7 @@ class Figures:
         return self.charged[-5:].mean()
 
 
-class _OutOfCyclesError(Exception):
+class OutOfCyclesError(Exception):
     pass
 
 
@@ -58,7 +58,7 @@ class Trial:
 
     def measure(self, u):
         if len(self.path) == self.cycles:
-            raise _OutOfCyclesError
+            raise OutOfCyclesError
         self.path.append(u)
         return self.true(u).y + self._noise * self._random.standard_normal(len(self._noise))
 
@@ -68,12 +68,16 @@ class Trial:
         return problem.observe(u, problem.model.p_nominal, self.measure(u)).q / problem.scales
 
     def run(self, peer=None):
-        with suppress(_OutOfCyclesError), warnings.catch_warnings(), redirect_stdout(None):
+        self.drive(PEERS[peer] if peer else None)
+        return self._figures()
+
+    def drive(self, search=None):
+        """Runs ``search``, or else the project's method, and stays where it ends."""
+        with suppress(OutOfCyclesError), warnings.catch_warnings(), redirect_stdout(None):
             warnings.simplefilter("ignore")
-            rest = (PEERS[peer] if peer else _method)(self)
+            rest = (search or _method)(self)
             while True:
                 self.measure(self.problem.inputs_at(rest))
-        return self._figures()
 
     def _figures(self):
         problem, best = self.truth.problem, self.truth.optimum({})
