@@ -24,5 +24,5 @@ schedule:
   when: continuous                # or steady: move only from a steady state
   sample: 5s                      # add "every: 30min" or "cron: ..." to move less often
 steady_state:
-  window: 5min                    # two or three of the plant's time constants
+  window: 5min                    # two or three of the plant's time constants, with 60 samples in it
   timeout: 1h
