@@ -1,5 +1,6 @@
 """Runs the manual: each page's sh and python blocks in order, in a scratch folder."""
 
+import ast
 import os
 import re
 import signal
@@ -58,3 +59,27 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+
+
+SOURCES = [path.read_text(encoding="utf-8") for path in (ROOT / "agent").rglob("*.py")]
+ALARM_ROWS = re.findall(
+    r"^\| (.+?) \|(.*?)\|", (ROOT / "docs" / "alarms.md").read_text(encoding="utf-8"), re.MULTILINE
+)
+
+
+def test_every_topic_of_an_alarm_or_a_warning_is_explained():
+    raising = r'(?:conditions\.(?:set|update)\(\s*out|notice\("(?:warning|alarm)"),\s*"(\w+)"'
+    raised = {topic for source in SOURCES for topic in re.findall(raising, source)}
+    explained = {topic for _, cell in ALARM_ROWS for topic in re.findall(r"`(\w+)`", cell)}
+    assert "limits" in raised
+    assert raised - explained == set()
+
+
+def test_the_alarms_are_quoted_as_the_source_words_them():
+    """An ellipsis stands for what is filled in. Some messages get their capital when logged."""
+    nodes = (node for source in SOURCES for node in ast.walk(ast.parse(source)))
+    texts = "\n".join(str(x.value) for x in nodes if isinstance(x, ast.Constant)).lower()
+    quotes = [quote for cell, _ in ALARM_ROWS for quote in re.findall(r"\*\*(.+?)\*\*", cell)]
+    parts = [part.strip().lower() for quote in quotes for part in quote.split("…")]
+    assert parts
+    assert [part for part in parts if part not in texts] == []
