@@ -14,12 +14,7 @@ FIRST_SEED = 10
 
 
 def chillers(when, baseline=True):
-    equal_loading = {f"load[{k}]": "demand / 29" for k in range(1, 5)}
-    return (
-        bundled("chillers")
-        .when(when)
-        .changed(agent={"baseline": equal_loading} if baseline else {})
-    )
+    return bundled("chillers").when(when).changed(agent={} if baseline else {"baseline": None})
 
 
 def _varied():

@@ -13,5 +13,7 @@ measurements:
   Q: {node: "nsu=urn:trimtab:plant;s=Q", noise: 8}
 parameters:
   demand: {node: "nsu=urn:trimtab:plant;s=demand"}
+baseline:
+  load[1..4]: demand / 29     # without the agent, the chillers would share the demand equally
 schedule: {sample: 20s, when: continuous}
 steady_state: {window: 20min}

@@ -200,3 +200,9 @@ def test_a_number_in_another_unit_does_not_make_the_decimal_mark_ambiguous(read)
 def test_whole_readings_are_not_taken_for_tag_ids(read, title, rows_a_time):
     found, _ = read(f"time,{title},PI2", lambda k, a, b: f"{k // rows_a_time},{k * 7 % 11},{b}")
     assert list(found) == [title, "PI2"]
+
+
+@pytest.mark.parametrize("title", ["T_air", "residence_time"])
+def test_a_stepped_signal_with_a_name_like_a_time_is_no_second_clock(read, title):
+    found = read(f"time_s,feed,{title},moisture", lambda k, a, b: f"{k},{a},{9 + 5 * (k > 20)},{b}")
+    assert list(found[0]) == ["feed", title, "moisture"]

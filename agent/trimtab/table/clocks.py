@@ -62,9 +62,8 @@ def _is_axis(found: Heading) -> bool:
 
 def _named_numeric(headings: Sequence[Heading], kinds: Sequence[Kind], body: Body) -> int | None:
     numeric = [k for k, kind in enumerate(kinds) if kind == "number"]
-    # A lone T is as often a temperature.
     for k in numeric:
-        plainly = k == numeric[0] and len(headings[k].words) > 2
+        plainly = k == numeric[0] and headings[k].is_plainly_time
         if headings[k].is_time and (plainly or _runs_one_way(body[k])):
             return k
     axes = [k for k in numeric[:2] if _is_axis(headings[k]) and _runs_one_way(body[k])]
@@ -109,7 +108,8 @@ def _per_channel(
         stems = {re.sub(r"[\d ]", "", headings[j].words) for j in (first, k)}
         overlaps = min(own) <= max(times) and max(own) >= min(times)
         alike = len(stems) == 1 and (stems != {""} or own[:50] == times[:50])
-        if alike or (overlaps and found.is_time and len(found.words) > 2):
+        ticks = found.is_plainly_time and len(set(own)) > len(own) / 2  # a setpoint stands still
+        if alike or (overlaps and ticks) or (found.is_time and own[:50] == times[:50]):
             clocks.append(k)
     return clocks
 

@@ -48,6 +48,12 @@ class Heading:
         return bool(_TIME.search(self.words))
 
     @property
+    def is_plainly_time(self) -> bool:
+        """A T, alone or as in T_air, is as often a temperature."""
+        timed = _TIME.search(" ".join(word for word in self.words.split() if word != "t"))
+        return len(self.words) > 2 and bool(timed or (self.is_time and self.time_unit))
+
+    @property
     def time_unit(self) -> TimeUnit | None:
         for text in (self.unit.lower(), self.words):
             for unit, pattern in _TIME_UNITS.items():

@@ -59,9 +59,9 @@ def command(
         print_json(found)
         return
     _show_verdicts(found, project.objective_unit)
-    _say(_optimum("The model's", found["optimum"]))
+    _say(_optimum("The model's", found["optimum"], project.objective_unit))
     _show_parameters(found)
-    _say(_details(found))
+    _say(_details(found, project.objective_unit))
 
 
 def _say(lines: Iterator[str]) -> None:
@@ -91,12 +91,13 @@ def _listed(values: Mapping[str, float], style: str = ".5g") -> str:
     return ", ".join(f"{name} {value:{style}}" for name, value in values.items())
 
 
-def _optimum(whose: str, optimum: dict[str, Any]) -> Iterator[str]:
+def _optimum(whose: str, optimum: dict[str, Any], unit: str) -> Iterator[str]:
+    unit = f" {unit}".rstrip()
     if not optimum["feasible"]:
         yield f"{whose} limits cannot all be met. What follows is the point of least violation."
-    yield f"{whose} optimum is {optimum['objective']:.6g}, at {_listed(optimum['inputs'])}."
+    yield f"{whose} optimum is {optimum['objective']:.6g}{unit}, at {_listed(optimum['inputs'])}."
     for name, price in optimum["shadow_prices"].items():
-        yield f"  {name} is active. Easing it by one unit is worth {price:.4g}."
+        yield f"  {name} is active. Easing it by one unit is worth {price:.4g}{unit}."
     if not optimum["shadow_prices"]:
         yield "  No limit is active, so only gradients can find it."
         return
@@ -128,13 +129,13 @@ def _show_parameters(found: dict[str, Any]) -> None:
         )
 
 
-def _details(found: dict[str, Any]) -> Iterator[str]:
+def _details(found: dict[str, Any], unit: str) -> Iterator[str]:
     probe = found["probe"]
     steps = _listed(probe["steps"], ".3g")
     yield f"The best probe on one sample is {probe['step']:.3g} of each range: {steps}."
     if "plant_optimum" in found:
         yield ""
-        yield from _optimum("The plant's", found["plant_optimum"])
+        yield from _optimum("The plant's", found["plant_optimum"], unit)
         yield ""
     where = "the plant's optimum" if "plant_optimum" in found else "its own optimum"
     if adequate := found["adequacy"]["modifier_adaptation"]["adequate"]:

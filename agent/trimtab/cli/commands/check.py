@@ -20,7 +20,7 @@ from trimtab.settings.agent import AgentFile
 from trimtab.settings.document import Document, Source
 from trimtab.signals import SWITCH
 
-_FEW_SAMPLES = 20
+_FEW_SAMPLES, _ADVISED_SAMPLES = 20, 60
 
 
 def command(
@@ -169,7 +169,7 @@ def _notes(project: Project) -> Iterator[Finding]:
     if settings.max_probe_cost is not None and project.method_options.name != "auto":
         yield note("max_probe_cost", text="only the method auto keeps to it")
     if (count := settings.steady_state.window / settings.schedule.sample) < _FEW_SAMPLES:
-        text = f"only {count:.3g} samples in a window; {_FEW_SAMPLES} or more give a sound verdict"
+        text = f"only {count:.3g} samples in a window; {_ADVISED_SAMPLES} give a sound verdict"
         yield note("steady_state", "window", text=text)
     if problem.modelled.all():
         with suppress(SolveError):

@@ -83,6 +83,7 @@ def command(
         write_rehearsal_report(
             report, describe_run(projects[0], 0.0, 1.0), documents, bool(seconds)
         )
+        errors.print(f"Wrote {report}", soft_wrap=True)
     documents = [_document(result) for result in results]
     if as_json:
         print_json(documents[0] | ({"methods": documents} if len(results) > 1 else {}))
