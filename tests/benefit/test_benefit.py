@@ -42,6 +42,7 @@ def test_a_measured_change_is_not_the_agents_gain(tmp_path):
     # Against the first steady state it would be 15.25.
     covers(rig.status.earnings, cost(1, 0.5, wish=1), 0.01)
     accounts, earnings = rig.all(Account), rig.status.earnings
+    assert "although wish has gone from 4 to 1" in earnings.caveats[0]
     assert sum(x.seconds for x in accounts) == earnings.seconds == 600
     assert (earnings.total, earnings.total_unit) == (pytest.approx(earnings.average / 6), "$")
     assert sum(x.gain for x in accounts) / 3600 == pytest.approx(earnings.total)

@@ -63,6 +63,19 @@ def test_a_slow_drift_is_told_from_the_plant_by_a_twin(tmp_path, tag, value):
     assert not rig.status.alarms
 
 
+def test_a_bias_that_cancels_a_start_up_does_not_get_the_true_twin_blamed(tmp_path):
+    events = [
+        {"at": "60s", "set": {"gain": 0}},
+        {"at": "160s", "set": {"gain": 1}, "over": "20s"},
+        {"at": "178s", "fault": "bias", "tags": ["level"], "value": -1.8, "for": "2min"},
+    ]
+    rig = Rig(tmp_path, **TWINS | {"plant": TWINS["plant"] | {"events": events}})
+    rig.run_until(60)
+    assert max(rig.step() or sum(rig.inputs) for _ in range(420)) < 5.1
+    assert not rig.said("The sensor twin is suspect: it has moved")
+    assert not rig.status.alarms
+
+
 def test_a_jump_that_takes_room_away_is_refused_and_then_followed_under_an_alarm(tmp_path):
     rig = Rig(tmp_path, EXACT, AT_OPTIMUM)
     rig.run_until(100)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trimtab.arrays import Array, Mask, as_array
+from trimtab.arrays import Array, as_array
 from trimtab.benefit.baseline import Baseline
 from trimtab.benefit.observations import Observations
 from trimtab.benefit.regression import Regression
@@ -18,20 +18,17 @@ from trimtab.model.problem import Prediction, Problem
 _AVERAGED, _UNMEASURED = 0.005, 0.25
 # Nor is the way back within a limit known exactly: this share of what it costs.
 _OF_CORRECTION = 0.1
-# In spreads: a limit this close to the baseline binds it.
-_BINDING = 0.01
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """``slack`` is the room that each limit has now. Some are ``binding`` the baseline."""
+    """``slack`` is the room that each limit has now."""
 
     cost: float
     gain: float
     error: float
     baseline: Array
     slack: Array
-    binding: Mask
 
 
 class Auditor:
@@ -135,11 +132,4 @@ class Auditor:
         share = _UNMEASURED if self.rests_on_model else _AVERAGED
         variance += (_OF_CORRECTION * correction) ** 2 + (share * gain) ** 2
         slack = np.maximum(self._backoffs - here.q[1:], 0)
-        return Assessment(
-            float(here.q[0]),
-            gain,
-            float(np.sqrt(variance)),
-            baseline,
-            slack,
-            g > -_BINDING * scales,
-        )
+        return Assessment(float(here.q[0]), gain, float(np.sqrt(variance)), baseline, slack)

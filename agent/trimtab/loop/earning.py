@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 
 # In ranges: setpoints this close to those first found have not been moved.
 _UNMOVED = 1e-3
+# A measured parameter that is this share from its first value may have outdated those setpoints.
+_CHANGED = 0.05
 # The noise of a steady state in an older journal, in spreads, where the file states none.
 _UNSTATED_NOISE = 0.01
 
@@ -32,8 +35,6 @@ class Books(Stored):
     terms: str
     first: StoredArray | None = None
     seen: Observations | None = None
-    bound: tuple[str, ...] | None = None
-    """The limits that bound the baseline when it was first assessed."""
     since: float | None = None
     seconds: float = 0.0
     gain: float = 0.0
@@ -124,9 +125,7 @@ class Earning:
             self._show(None, f"It cannot be worked out: {error}.")
             return
         if self._idle(now.inputs, first):
-            found = Assessment(found.cost, 0.0, 0.0, now.inputs, found.slack, found.binding)
-        if self.books.bound is None:
-            self.books = self.books.model_copy(update={"bound": self._binding(found)})
+            found = replace(found, gain=0.0, error=0.0, baseline=now.inputs)
         self._count(seconds, found.gain, found.error, now.time)
         self._show(found, "")
 
@@ -135,10 +134,6 @@ class Earning:
         parts = self._parts
         unmoved = np.all(np.abs(inputs - first) < _UNMOVED * parts.project.problem.span)
         return bool(unmoved) and (parts.only_watches or not parts.closed_loop)
-
-    def _binding(self, found: Assessment) -> tuple[str, ...]:
-        limits = self._parts.project.problem.limits
-        return tuple(limits[k].name for k in np.flatnonzero(found.binding))
 
     def _count(self, seconds: float, gain: float, error: float, until: float | None) -> None:
         books = self.books
@@ -171,14 +166,17 @@ class Earning:
         return sums.model_copy(update=present)
 
     def _caveats(self, found: Assessment) -> tuple[str, ...]:
-        parts, caveats = self._parts, []
-        eased = [name for name in self.books.bound or () if name not in self._binding(found)]
+        parts, seen, caveats = self._parts, self.books.seen, []
         settings = parts.project.settings
-        if eased and settings.live_parameters and not settings.baseline:
-            caveats.append(
-                f"The setpoints first found were at the limit {eased[0]}, and would now be clear "
-                "of it. If your operators would have followed it, say so with the key baseline."
-            )
+        if seen and found.gain and not settings.baseline:
+            then, now = seen.parameters[[0, -1]]
+            changed = np.flatnonzero(np.abs(now - then) > _CHANGED * np.abs(then))
+            caveats += [
+                f"This is against the setpoints first found, although "
+                f"{list(settings.live_parameters)[k]} has gone from {then[k]:.4g} to {now[k]:.4g} "
+                "since. If operators would have followed it, give a baseline in the agent file."
+                for k in changed[:1]
+            ]
         if self._auditor.rests_on_model:
             caveats.append("The objective is not all measured, so this rests on the model.")
         if found.gain and (parts.only_watches or not parts.closed_loop):

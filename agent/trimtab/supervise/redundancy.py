@@ -21,19 +21,23 @@ from trimtab.supervise.history import History, Scene
 # far they have come since they agreed, which is what an error in a gain would do.
 _DISAGREE, _SIGMAS, _GAIN_ERROR = 0.03, 6.0, 0.1
 _LONG_WAY, _CLEARLY, _FAR = 0.2, 2.5, 1e3
+# A plant that is leaving its model may go on for this many times the filter's lag.
+_GOES_ON = 4.0
 _FILTER_SAMPLES, _FIRST_SAMPLES, _MOST_SENSORS = 5, 10, 200
 
 
 class Agreement(Stored):
     """The deviations and readings at which the sensors first agreed, and the suspect if any.
 
-    ``lately`` has the deviations at which they last did.
+    ``lately`` has the deviations at which they last did, and ``unrest`` says how far the
+    filter was behind those, in spreads: how fast the plant was leaving its model then.
     """
 
     deviation: StoredArray
     readings: StoredArray
     lately: StoredArray
     suspect: int | None = None
+    unrest: float = 0.0
 
 
 def _ties(problem: Problem) -> Array:
@@ -64,6 +68,7 @@ class Redundancy:
         self._projection = np.linalg.pinv(ties[:, self._tied], 1e-9) @ ties[:, self._tied]
         self.state, self._count = earlier, 0
         self._level = self._lately = earlier.lately if earlier else np.zeros(len(self._tied))
+        self._unrest = earlier.unrest if earlier else 0.0
         self.switched = False
         """Whether the last sample changed which sensors are believed."""
 
@@ -83,10 +88,14 @@ class Redundancy:
         suspect = self._suspect(self.state, scene, deviation)
         if suspect != self.state.suspect:
             self.switched = self.state.suspect is not None
-            self.state = self.state.model_copy(update={"suspect": suspect, "lately": self._lately})
+            onset = {"suspect": suspect, "lately": self._lately, "unrest": self._unrest}
+            self.state = self.state.model_copy(update=onset)
         if suspect is None:
             # What an error in a gain has done on a long way is not allowed for again.
-            if np.min(np.abs(scene.readings[tied] - self.state.readings) / scales) > _LONG_WAY:
+            # But the rest of a fault that is still leaving the filter is no such error.
+            come = np.min(np.abs(scene.readings[tied] - self.state.readings) / scales)
+            settled = np.abs(self._errors(deviation - self._level)).max() < _DISAGREE / 3
+            if come > _LONG_WAY and settled:
                 changes = {"deviation": self._level, "readings": scene.readings[tied]}
                 self.state = self.state.model_copy(update=changes)
             return scene.readings
@@ -113,6 +122,7 @@ class Redundancy:
         now = np.abs(self._errors(deviation - agreed.deviation))
         if np.all(np.maximum(lasting, now) < _DISAGREE / 3 + noise):
             self._lately = self._level
+            self._unrest = max(float(np.max(np.abs(deviation - self._level) - 2 * noise)), 0.0)
         bound = allowed + _SIGMAS * noise / 2
         broken = (
             lasting > bound / 2
@@ -128,11 +138,13 @@ class Redundancy:
     def _blame(self, broken: Mask, scene: Scene, change: Array, so_far: int | None) -> int:
         """The sensor whose error leaves the plant far less to have done than any other's would.
 
-        While that is unclear, the one whose replacement errs on the safe side of the limits.
+        While that is unclear, the one whose replacement errs on the safe side of the limits. It
+        is unclear if the plant was on the move, as in a start-up: a fault may then cancel what the
+        plant does, and leave the failed sensor looking the calmer one.
         """
         errors, steady = self._errors(change), scene.estimate.steady
         left = np.where(broken, change @ change - change**2 + (change - errors) ** 2, np.inf)
-        plausible = left < _CLEARLY**2 * left.min() + _DISAGREE**2
+        plausible = left < _CLEARLY**2 * left.min() + _DISAGREE**2 + (_GOES_ON * self._unrest) ** 2
         if so_far is not None and plausible[so_far]:
             return so_far
         slopes = steady.dq_dy[1:, self._tied] / self._limit_scales[:, None]

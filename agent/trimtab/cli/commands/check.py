@@ -15,6 +15,7 @@ from trimtab.cli.output import AgentPath, DebugLog, JsonFlag, errors, print_json
 from trimtab.cli.suggestions import suggestions
 from trimtab.errors import Finding, InputError, SolveError, TrimtabError
 from trimtab.model.optimum import best_optimum
+from trimtab.model.trees import names_in
 from trimtab.project import Project, load_plant, load_project
 from trimtab.settings.agent import AgentFile
 from trimtab.settings.document import Document, Source
@@ -168,6 +169,10 @@ def _notes(project: Project) -> Iterator[Finding]:
     yield from _unlimited_moves(project)
     if settings.max_probe_cost is not None and project.method_options.name != "auto":
         yield note("max_probe_cost", text="only the method auto keeps to it")
+    limited = {n for x in problem.limits for side in x.sides(()) for n in names_in(side.node)}
+    if (loads := sorted(limited & settings.live_parameters.keys())) and not settings.baseline:
+        text = f"a limit moves with {loads[0]}, but the benefit is counted from fixed setpoints"
+        yield note("parameters", loads[0], text=f'{text}; give a "baseline" that follows it')
     if (count := settings.steady_state.window / settings.schedule.sample) < _FEW_SAMPLES:
         text = f"only {count:.3g} samples in a window; {_ADVISED_SAMPLES} give a sound verdict"
         yield note("steady_state", "window", text=text)
