@@ -4,9 +4,10 @@ Times are on the plant's clock, in seconds since 1970. It starts at the wall clo
 follows the monotonic clock, so it never runs backwards; in a sped-up run it runs fast.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Final, Literal
 
+import numpy as np
 from pydantic import Field
 
 from trimtab.arrays import Array, Stored
@@ -18,6 +19,39 @@ WriteSource = Literal["method", "ramp", "control", "operator", "stop", "recovery
 Phase = Literal[
     "connecting", "suspended", "paused", "settling", "steady", "solving", "moving", "stopped"
 ]
+State = Literal[
+    "stopped",
+    "connecting",
+    "down",
+    "beyond",
+    "paused",
+    "disabled",
+    "held",
+    "advising",
+    "watching",
+    "hindered",
+    "controlling",
+    "starting",
+    "resting",
+    "following",
+    "optimizing",
+]
+Attention = Literal["none", "advice", "warning", "alarm"]
+LimitStanding = Literal[
+    "broken", "mending", "threatened", "unknown", "approaching", "active", "clear"
+]
+SetpointStanding = Literal[
+    "unknown",
+    "manual",
+    "disobeying",
+    "unavailable",
+    "ineffective",
+    "switch",
+    "moving",
+    "lowest",
+    "highest",
+    "free",
+]
 TRACKING: Final = "tracking"
 """The kind of a continuous decision that brings no news. It is kept only as long as samples."""
 
@@ -28,6 +62,8 @@ class Sample:
 
     time: float
     values: Array
+    limits: Array = field(default_factory=lambda: np.zeros(0))
+    """One value for each of the run's `Run.limit_signals`."""
 
 
 class Verdict(Stored):
@@ -133,6 +169,7 @@ class Checkpoint(Stored):
     decision: int = 0
     decided_at: float | None = None
     paused: str | None = None
+    paused_by: str = ""
     supervision: str | None = None
     left: tuple[tuple[float, tuple[float, ...]], ...] = ()
     """When the agent left which setpoints, within about the last window."""
@@ -194,6 +231,58 @@ class Alarm(Stored):
     since: float
     acknowledged: bool = False
     confirms: bool = False
+    acknowledged_by: str = ""
+
+
+class LimitForm(Stored):
+    """A limit as people read it, with the quantity first: ``Q``, ``>=``, ``demand``."""
+
+    quantity: str
+    relation: str
+    bound: str
+
+    def excess(self, value: float | None, bound: float | None) -> float | None:
+        """Positive beyond the limit."""
+        if value is None or bound is None:
+            return None
+        over = value - bound
+        return abs(over) if self.relation == "==" else over if self.relation == "<=" else -over
+
+
+class LimitState(Stored):
+    """One limit now, in its quantity's units. None is what is not known."""
+
+    name: str
+    form: LimitForm
+    unit: str
+    standing: LimitStanding
+    value: float | None
+    heading: float | None
+    """Where the quantity settles, if the setpoints stay as they are."""
+    bound: float | None
+    backoff: float
+    """The file's."""
+    method_backoff: float | None
+    """What the method keeps besides."""
+    price: float | None
+    """The gain from easing it by one unit, if it is active. Its error is a standard deviation."""
+    price_error: float | None
+
+
+class SetpointState(Stored):
+    """One setpoint now. ``lower`` and ``upper`` are its range as the operator has narrowed it."""
+
+    name: str
+    unit: str
+    standing: SetpointStanding
+    value: float | None
+    target: float | None
+    lower: float | None
+    upper: float | None
+    min: float
+    max: float
+    recommended: str | None
+    """The target as a person would enter it, if the recommendation changes this setpoint."""
 
 
 class Earnings(Stored):
@@ -247,6 +336,27 @@ class Status(Stored):
     obstacle: str | None = None
     """The fault that keeps the agent from seeing or acting. A pause or ``enable`` is no fault."""
     earnings: Earnings = Earnings()
+    state: State | None = None
+    """What the ``headline`` says in words. ``detail`` stands beneath that."""
+    headline: str = ""
+    detail: str = ""
+    attention: Attention = "none"
+    """The most pressing thing that there is for a person."""
+    warnings: tuple[str, ...] = ()
+    """What is amiss, but is no alarm and does not hold the agent up."""
+    paused: bool = False
+    """Also while the ``phase`` says something more pressing."""
+    paused_by: str = ""
+    latest: Decision | None = None
+    """This run's latest decision. A ``recommendation`` is always this one."""
+    limits: tuple[LimitState, ...] = ()
+    setpoints: tuple[SetpointState, ...] = ()
+    bad: tuple[str, ...] = ()
+    """The measurements whose data are bad."""
+    heading: Values = Field(default_factory=dict)
+    """Where each measurement settles, if the setpoints stay as they are."""
+    parameters: Values = Field(default_factory=dict)
+    """The measured ones."""
 
     @property
     def ready(self) -> bool:
@@ -282,3 +392,12 @@ class Run(Stored):
     limit_units: tuple[str, ...] = ()
     limit_spreads: tuple[float, ...] = ()
     """The standard deviation of each limit's quantity over the inputs' ranges, by the model."""
+    limit_forms: tuple[LimitForm, ...] = ()
+    continuous: bool = False
+
+    @property
+    def limit_signals(self) -> tuple[Signal, ...]:
+        """Each limit's quantity, then each one's bound, then where each quantity will settle."""
+        names = self.limits if self.limit_forms else ()
+        roles = ("quantity", "bound", "heading")
+        return tuple(Signal(role=role, name=name) for role in roles for name in names)

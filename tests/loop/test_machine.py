@@ -37,7 +37,9 @@ def test_every_spaces_the_decisions(tmp_path):
     rig = Rig(tmp_path, {"schedule": {"every": "3min"}})
     rig.run_until(700)
     assert np.diff([d.time for d in rig.all(Decision)]).tolist() == [180, 180, 180]
-    assert rig.status.sentence.startswith("Steady; the next move is allowed in")
+    assert rig.status.sentence == (
+        "Beyond the limit level <= 5. Steady; the next move is allowed in 49 s."
+    )
 
 
 def test_a_time_out_holds_and_names_the_signal(tmp_path):

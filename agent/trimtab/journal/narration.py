@@ -27,7 +27,8 @@ def alarm_lines(status: Status) -> list[str]:
     lines = []
     for alarm in status.standing:
         since = f"{datetime.fromtimestamp(alarm.since).astimezone():%Y-%m-%d %H:%M:%S %Z}"
-        lines.append(f"{alarm.text} Since {since}{', acknowledged' * alarm.acknowledged}.")
+        by = f" by {alarm.acknowledged_by}" if alarm.acknowledged_by else ""
+        lines.append(f"{alarm.text} Since {since}{f', acknowledged{by}' * alarm.acknowledged}.")
     return lines or list(status.alarms)
 
 

@@ -84,13 +84,15 @@ class JournalReader:
         with self._readable():
             return {row[0]: Run.model_validate_json(row[1]) for row in rows}
 
-    def records(self, kind: type[Row], since: float = -np.inf, last: int = -1) -> list[Row]:
-        """The records of a kind from ``since`` on, oldest first; at most the ``last`` so many."""
+    def records(
+        self, kind: type[Row], since: float = -np.inf, last: int = -1, until: float = np.inf
+    ) -> list[Row]:
+        """The records of a kind in a period, oldest first; at most the ``last`` so many."""
         if not self.has(TABLES[kind]):
             return []
-        sql = f"SELECT * FROM {TABLES[kind]} WHERE time >= ? ORDER BY id DESC LIMIT ?"
+        sql = f"SELECT * FROM {TABLES[kind]} WHERE time BETWEEN ? AND ? ORDER BY id DESC LIMIT ?"
         with self._readable():
-            return [from_row(kind, row) for row in self.query(sql, since, last)][::-1]
+            return [from_row(kind, row) for row in self.query(sql, since, until, last)][::-1]
 
     def first_and_last_cycles(self, count: int = 20) -> list[Decision]:
         """Oldest first. They tell how the plant was found, to a journal from before the books."""

@@ -47,6 +47,12 @@ MIGRATIONS = (
         prices TEXT, backoffs TEXT);
     CREATE INDEX accounts_by_time ON accounts (time);
     """,
+    """
+    ALTER TABLE samples ADD COLUMN limits BLOB NOT NULL DEFAULT x'';
+    CREATE TABLE envelopes (id INTEGER PRIMARY KEY, level INTEGER NOT NULL, run INTEGER NOT NULL,
+        start REAL NOT NULL, time REAL NOT NULL, low BLOB NOT NULL, high BLOB NOT NULL);
+    CREATE INDEX envelopes_by_time ON envelopes (level, time);
+    """,
 )
 VERSION = len(MIGRATIONS)
 

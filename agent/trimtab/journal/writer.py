@@ -10,6 +10,7 @@ from typing import Self
 from filelock import Timeout
 
 from trimtab.errors import Finding, InputError, TrimtabError
+from trimtab.journal import envelopes
 from trimtab.journal.files import JournalFiles
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.schema import APPLICATION_ID, MIGRATIONS, TABLES, to_row
@@ -229,10 +230,9 @@ class Journal:
     def _insert(self, connection: sqlite3.Connection, record: Record | Run | Status) -> None:
         execute = connection.execute
         if isinstance(record, Sample):
-            channels = record.values.astype("<f8").tobytes()
-            execute(
-                "INSERT INTO samples VALUES (NULL, ?, ?, ?)", (self._run, record.time, channels)
-            )
+            blobs = (values.astype("<f8").tobytes() for values in (record.values, record.limits))
+            sample = (self._run, record.time, *blobs)
+            execute("INSERT INTO samples VALUES (NULL, ?, ?, ?, ?)", sample)
         elif isinstance(record, Remembered | Status):
             row = (type(record).__name__, time.time(), record.model_dump_json())
             execute("INSERT OR REPLACE INTO latest VALUES (?, ?, ?)", row)
@@ -244,6 +244,11 @@ class Journal:
             columns, slots = '", "'.join(fields), ", ".join("?" * len(fields))
             sql = f'INSERT INTO {TABLES[type(record)]} ("{columns}") VALUES ({slots})'
             execute(sql, tuple(fields.values()))
+
+    def roll_up(self, most: int = 4000) -> bool:
+        """Sums up at most so many samples for the trends. True if there are more to do."""
+        with self._transaction(durable=False):
+            return envelopes.roll_up(self._connection, most)
 
     def prune(self, before: float, most: int = 5000) -> None:
         """Drops old samples, and the writes and decisions that come nearly as often.
@@ -263,3 +268,4 @@ class Journal:
                 f"DELETE FROM intents WHERE number IN ({writes})",
             ):
                 self._connection.execute(sql, {"before": before, "most": most})
+            envelopes.prune(self._connection, before, most)

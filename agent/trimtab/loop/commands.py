@@ -15,13 +15,16 @@ class Commands:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._tripped = parts, False
 
-    def pause(self, out: Output, cause: str | None) -> None:
+    def pause(self, out: Output, cause: str | None, by: str = "") -> None:
         """With None, resumes. Only a person ends a pause that a person asked for."""
-        cause = _ASKED if cause and self._parts.learning.saved.paused == _ASKED else cause
-        paused = Condition(f"Paused: {cause}.", "Resumed.", level="warning") if cause else None
+        saved = self._parts.learning.saved
+        if cause and saved.paused == _ASKED:
+            cause, by = _ASKED, saved.paused_by
+        text = f"Paused by {by}." if by else f"Paused: {cause}."
+        paused = Condition(text, "Resumed.", level="warning") if cause else None
         self._parts.conditions.set(out, "pause", paused)
-        if cause != self._parts.learning.saved.paused:
-            self._parts.learning.save(out, paused=cause)
+        if cause != saved.paused:
+            self._parts.learning.save(out, paused=cause, paused_by=by)
 
     def follow_enable(self, out: Output) -> None:
         """Switching enable off and on ends a pause that nobody asked for, unless a trip did it."""
@@ -35,7 +38,7 @@ class Commands:
     def obey(self, out: Output, command: Command, now: Reading | None) -> Reply:
         match command.action:
             case "pause":
-                self.pause(out, _ASKED)
+                self.pause(out, _ASKED, command.name)
                 return Reply(True, "Pause accepted.")
             case "resume":
                 self.pause(out, None)
@@ -43,7 +46,7 @@ class Commands:
             case "confirm":
                 return self._confirm()
             case "acknowledge":
-                return self._acknowledge(command.alarm)
+                return self._acknowledge(command.alarm, command.name)
             case "accept":
                 return self._accept(command.alarm)
             case "apply":
@@ -61,9 +64,9 @@ class Commands:
                 return Reply(True, "The changed tags are accepted, and will be used.")
         return Reply(False, "Not accepted: no such change of tags stands.")
 
-    def _acknowledge(self, key: str | None) -> Reply:
+    def _acknowledge(self, key: str | None, by: str) -> Reply:
         """To have seen every alarm is not to say that a tripped unit runs."""
-        seen = self._parts.conditions.acknowledge(key)
+        seen = self._parts.conditions.acknowledge(key, by)
         if not seen:
             return Reply(False, "Not acknowledged: no such alarm stands.")
         text = f"Acknowledged: {' '.join(condition.what for condition in seen.values())}"

@@ -17,6 +17,7 @@ class _Standing:
     condition: Condition
     since: float
     acknowledged: bool = False
+    acknowledged_by: str = ""
 
 
 class Conditions:
@@ -55,6 +56,9 @@ class Conditions:
     def get(self, topic: str) -> Condition | None:
         return next(iter(self._topics.get(topic, {}).values()), None)
 
+    def stands(self, topic: str, key: str) -> bool:
+        return (topic, key) in self._standing
+
     def count(self, topic: str) -> int:
         return len(self._topics.get(topic, ()))
 
@@ -72,16 +76,23 @@ class Conditions:
         others = (x.condition for key, x in self._standing.items() if key[0] not in topics)
         return next((condition for condition in others if condition.effect == "suspend"), None)
 
-    def acknowledge(self, key: str | None) -> dict[str, Condition]:
+    def acknowledge(self, key: str | None, by: str = "") -> dict[str, Condition]:
         """Marks one alarm as seen, or with None all. Gives those that it marked."""
         found = {name: x for name, x in self._alarms().items() if key in (name, None)}
         for standing in found.values():
-            standing.acknowledged = True
+            if not standing.acknowledged:
+                standing.acknowledged, standing.acknowledged_by = True, by
         return {name: standing.condition for name, standing in found.items()}
 
     @property
     def alarms(self) -> tuple[str, ...]:
         return tuple(x.condition.text for x in self._alarms().values())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those that have no effect on the loop."""
+        found = (x.condition for x in self._standing.values())
+        return tuple(x.text for x in found if x.level == "warning" and x.effect == "none")
 
     @property
     def alarm_topics(self) -> frozenset[str]:
@@ -95,6 +106,7 @@ class Conditions:
                 text=x.condition.text,
                 since=x.since,
                 acknowledged=x.acknowledged,
+                acknowledged_by=x.acknowledged_by,
                 confirms=x.condition.confirms,
             )
             for key, x in self._alarms().items()

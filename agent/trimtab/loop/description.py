@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+from trimtab.loop.limit_gauge import limit_forms
 from trimtab.model.compiled import CASADI
 from trimtab.model.expressions import Name, names_in
 from trimtab.project import Project
@@ -41,4 +42,6 @@ def describe_run(project: Project, time: float, speed: float) -> Run:
         signals=tuple(_signal(project, channel) for channel in settings.channels),
         limit_units=project.limit_units,
         limit_spreads=tuple(problem.scales[1:].tolist()),
+        limit_forms=limit_forms(problem),
+        continuous=settings.schedule.when == "continuous",
     )

@@ -8,6 +8,8 @@ from trimtab.loop.solving import Request, Result
 from trimtab.records import Checkpoint, Decision, Intent, Level, Notice, Record
 from trimtab.signals import Encoding, Readings, TagTroubles, WriteStatus
 
+LONGEST_NAME = 40
+
 
 @dataclass(frozen=True)
 class Connected:
@@ -91,6 +93,17 @@ class Command:
     decision: int | None = None
     origin: str = "the page"
     alarm: str | None = None
+    name: str = ""
+    """Who asks, in their own words."""
+
+    def __post_init__(self) -> None:
+        """A name is tidied and never refused, since it must not stand in the way of a pause."""
+        words = "".join(c if c.isprintable() else " " for c in self.name).split()
+        object.__setattr__(self, "name", " ".join(words)[:LONGEST_NAME].rstrip())
+
+    @property
+    def sender(self) -> str:
+        return f"{self.name} ({self.origin})" if self.name else self.origin
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,6 @@ from trimtab.loop.protection import Protection
 from trimtab.loop.settling import Detector
 from trimtab.loop.stopping import SafeStop
 from trimtab.project import Project
-from trimtab.records import Sample
 from trimtab.signals import HEARTBEAT
 from trimtab.supervise.condition import Condition
 
@@ -132,9 +131,9 @@ class Loop(Parts):
             self.ledger.close(out)
 
     def _sampled(self, out: Output, event: events.Sampled) -> None:
-        if not event.glance:
-            out.records.append(Sample(event.time, event.readings.values))
         change = self.inspection.look(out, event)
+        if not event.glance:
+            out.records.insert(0, self.gauged(event.time, event.readings.values))
         self._link.sampled(out, event)
         self._commands.follow_enable(out)
         self._setpoints_changed(out, change)
@@ -204,7 +203,7 @@ class Loop(Parts):
 
     def _commanded(self, out: Output, command: events.Command) -> None:
         reply = out.reply = self._commands.obey(out, command, self.inspection.now)
-        out.notice("info", "operator", f"From {command.origin}: {reply.text}")
+        out.notice("info", "operator", f"From {command.sender}: {reply.text}")
         if command.action == "apply" and reply.accepted:
             ramp = self.actuator.ramp
             self._interrupt(out, "an operator applied the recommendation before it")

@@ -1,5 +1,6 @@
 """What the steps of the loop share."""
 
+from trimtab.arrays import Array
 from trimtab.control.base import Reading
 from trimtab.loop.actuator import Actuator, Ramp
 from trimtab.loop.advice import Advice
@@ -7,11 +8,13 @@ from trimtab.loop.conditions import Conditions
 from trimtab.loop.events import Memory
 from trimtab.loop.handshake import Handshake
 from trimtab.loop.learning import Learning
+from trimtab.loop.limit_gauge import LimitGauge
 from trimtab.loop.mover import Mover
 from trimtab.loop.panel import Panel
 from trimtab.loop.parameters import LiveParameters
 from trimtab.loop.schedule import MoveSchedule
 from trimtab.project import Project
+from trimtab.records import Sample
 from trimtab.supervise.supervisor import Supervisor
 
 
@@ -35,6 +38,7 @@ class Parts:
         self.handshake = Handshake(settings, speed, seed)
         self.schedule = MoveSchedule(settings.schedule, self.learning.saved.decided_at)
         self.parameters = LiveParameters(problem, settings)
+        self.gauge = LimitGauge(problem)
         self.advice: Advice | None = None
 
     @property
@@ -44,6 +48,13 @@ class Parts:
     @property
     def ramp(self) -> Ramp | None:
         return self.actuator.ramp
+
+    def gauged(self, time: float, values: Array) -> Sample:
+        """The record of the sample that has just been supervised, with how the limits stand."""
+        panel, estimate = self.panel, self.supervisor.estimator.estimate
+        parameters = self.parameters.latest(panel.good)
+        self.gauge.read(panel.read_setpoints, parameters, panel.good_measurements, estimate)
+        return Sample(time, values, self.gauge.recorded)
 
     def review_advice(self, now: Reading) -> None:
         """Drops a recommendation that no longer suits the plant."""

@@ -273,7 +273,7 @@ class Agent:
 
     def _refuse(self, command: Command, reply: Future[Reply] | None, cause: str) -> None:
         text = f"Not {'applied' if command.action == 'apply' else 'done'}: {cause}."
-        self._notice("warning", "operator", f"From {command.origin}, {command.action}: {text}")
+        self._notice("warning", "operator", f"From {command.sender}, {command.action}: {text}")
         if reply:
             reply.set_result(Reply(False, text))
 

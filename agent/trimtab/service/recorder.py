@@ -6,12 +6,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
+from contextlib import suppress
 
 from trimtab.journal.writer import Journal, JournalError, JournalLost
 from trimtab.records import Record, Sample, Status
 
 _BATCH_SECONDS, _PATIENCE = 0.5, 1.5
-_PRUNE_SECONDS = _RESTORE_SECONDS = 5.0
+_PRUNE_SECONDS = _RESTORE_SECONDS = _ROLL_UP_SECONDS = 5.0
 # While the disk is full, only samples are ever given up, the oldest first.
 _SAMPLE_BACKLOG = 5000
 
@@ -32,7 +33,7 @@ class Recorder:
         self._failure: str | None = None
         self._lost = False
         self._unrestored: str | None = None
-        self._pruned_at = self._restore_at = 0.0
+        self._pruned_at = self._restore_at = self._roll_up_at = 0.0
         self._parting: str | None = None
         self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
         self._thread.start()
@@ -90,8 +91,19 @@ class Recorder:
                 self._on_health(failure)
             for done in waiting:
                 done.set_result(failure)
+            if not (failure or closing or self._urgent.is_set()):
+                self._roll_up()
         if self._failure:
             self._parting = self._save_the_rest(status)
+
+    def _roll_up(self) -> None:
+        """A little in each round in which nothing waits, so an older journal catches up in time."""
+        if time.monotonic() < self._roll_up_at:
+            return
+        behind = False
+        with suppress(JournalError):  # the trends do without, and the next batch finds the cause
+            behind = self._journal.roll_up()
+        self._roll_up_at = 0.0 if behind else time.monotonic() + _ROLL_UP_SECONDS
 
     def _save_the_rest(self, status: list[Status]) -> str | None:
         self._restore_at = 0.0

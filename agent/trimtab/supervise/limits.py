@@ -28,6 +28,8 @@ _LASTING, _AREA = 1.25, 0.06
 # An excess below this share of a spread is expected to grow by at most the second factor.
 _SLIGHT, _GROWTH = 0.06, 3.0
 _SAMPLES = 3
+_BEYOND_NOISE = 4.5
+"""In standard deviations: noise alone takes one sample this far about once in 300,000."""
 
 
 @dataclass
@@ -67,6 +69,7 @@ class LimitWatch:
             maxlen=max(round(history.per_window / 5), _SAMPLES + 1)
         )
         self._time, self._scales = -math.inf, problem.scales[1:]
+        self._sigmas = self._noise.white
 
     def add(
         self, time: float, g: Array, by_y: Array | None, held: Mask | bool = False
@@ -87,6 +90,7 @@ class LimitWatch:
             # Repeating an analyser's value does not average its noise away.
             sustained = sustained * np.where(held, math.sqrt(history.per_window), 1.0)
             sigmas = np.maximum(sigmas, np.sqrt(by_y**2 @ sustained**2))
+        self._sigmas = sigmas
         rows = zip(g - self._backoffs, sigmas, self._scales, strict=True)
         values = [tuple(map(float, row)) for row in rows]
         lines = (self._follow(side, time, elapsed, *values[side.row]) for side in self._sides)
@@ -151,6 +155,15 @@ class LimitWatch:
         for side in self._sides:
             found[side.row] |= side.broken and self._counts(side)
         return found
+
+    @property
+    def noise_bands(self) -> Array:
+        """The excess that one sample must show for there to be no doubt of it.
+
+        Until the noise is known, that is an excess which is not slight.
+        """
+        bands = TOLERANCE * self._scales + _BEYOND_NOISE * self._sigmas
+        return np.where(np.isfinite(bands), bands, _SLIGHT * self._scales)
 
     @property
     def seconds_over(self) -> Array:

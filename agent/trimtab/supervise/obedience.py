@@ -64,6 +64,9 @@ class Obedience:
         record.until = time + self._window * (wait if record.failures > 1 else _FIRST_WAIT)
         record.causes[failure.direction] = failure
 
+    def disobeys(self, k: int) -> bool:
+        return self._records[k].failures >= _ALARM_FROM
+
     def bounds(
         self, time: float, present: Array, limits: tuple[Array, Array], in_service: Array
     ) -> tuple[Array, Array, dict[str, Condition]]:
@@ -79,7 +82,7 @@ class Obedience:
                 record = self._records[k] = _Record()
             if stuck[k]:
                 found[name] = _unavailable(name, present[k], lower[k], upper[k], in_service[k])
-            elif record.failures >= _ALARM_FROM:
+            elif self.disobeys(k):
                 found[name] = _disobedient(name, list(record.causes.values()))
             for cause in record.causes.values() if time < record.until else ():
                 if cause.stuck_at is None:

@@ -11,7 +11,7 @@ from trimtab.errors import SolveError
 from trimtab.journal.history import History
 from trimtab.project import Project
 from trimtab.records import Decision
-from trimtab.web.blocks import BLUE, GREY, INK, Block, Figure, Heading, labelled
+from trimtab.web.blocks import GREY, INK, Block, Figure, Heading, labelled
 
 _GRID = 21
 # A larger model's solves would hold the interpreter's lock long enough to delay a sample.
@@ -27,7 +27,7 @@ class Contours:
         self._wanted = len(project.model.inputs) == 2 and len(project.model.states) <= _MOST_STATES
         if self._wanted:
             _ = self._project.method, self._project.problem.scales
-        self._last: tuple[int, list[dict[str, Any]]] = (-1, [])
+        self._last: tuple[tuple[int, ...], list[dict[str, Any]]] = ((), [])
 
     def blocks(self, history: History) -> list[Block]:
         saved = history.reader.checkpoint() if self._wanted else None
@@ -35,21 +35,20 @@ class Contours:
         if not (saved and saved.method_state and saved.fingerprints == project.fingerprints):
             return []
         names = project.problem.inputs
-        decisions = [
-            d for d in history.reader.records(Decision, last=_PATH) if tuple(d.inputs) == names
-        ]
+        found = history.reader.records(Decision, history.since, _PATH, history.until)
+        decisions = [decision for decision in found if tuple(decision.inputs) == names]
         if not decisions:
             return []
-        if self._last[0] != saved.decision:
-            latest = next((d for d in reversed(decisions) if d.parameters), decisions[-1])
-            self._last = saved.decision, self._surface(saved.method_state, latest)
+        latest = next((d for d in reversed(decisions) if d.parameters), decisions[-1])
+        if self._last[0] != (key := (saved.decision, latest.number)):
+            self._last = key, self._surface(saved.method_state, latest)
         x, y = as_array([list(decision.inputs.values()) for decision in decisions]).T
         path = {
             "x": x,
             "y": y,
             "name": "path",
             "mode": "lines+markers",
-            "line": {"color": BLUE, "width": 1.5},
+            "line": {"color": GREY, "width": 1.5},
         }
         now = {
             "x": x[-1:],
@@ -62,9 +61,7 @@ class Contours:
             key: {"title": {"text": labelled(n, project.unit_of(n))}}
             for key, n in zip(("xaxis", "yaxis"), names, strict=True)
         }
-        caption = (
-            "The objective in the corrected model; far from the path, a guess. Dashed: limits."
-        )
+        caption = "The objective as now modelled; far from the path, a guess. Dashed: limits."
         figure = Figure(
             [*self._last[1], path, now],
             {**axes, "showlegend": False, "uirevision": 1},

@@ -1,259 +1,129 @@
-"""What the agent has done and earned: the part that the live page and the report share."""
+"""What the agent has done, as blocks for a page."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from trimtab.arrays import Array
-from trimtab.journal.history import History
-from trimtab.journal.narration import Narrator, price
-from trimtab.records import Decision, Notice, Outcome, Run, Signal
+from trimtab.journal.history import History, Mark
+from trimtab.journal.narration import Narrator
+from trimtab.records import Notice, Outcome
 from trimtab.web.blocks import (
-    BLUE,
     GREY,
     INK,
+    RED,
     Block,
     Cell,
-    Facts,
     Figure,
     Heading,
     Moment,
     Table,
     Text,
-    labelled,
     number,
 )
+from trimtab.web.decision_table import decision_table
+from trimtab.web.trends import Line, Trend, subjects, trends
 
 _MOST_TRENDS = 12
 _ABOVE = {"xref": "paper", "yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False}
-_TITLES = {
-    "measurement": "Measurements",
-    "setpoint": "Setpoints",
-    "parameter": "Measured parameters",
+_LINES = {
+    "value": {"color": INK, "width": 1.2},
+    "limit": {"color": GREY, "width": 1.2, "dash": "dash"},
+    "baseline": {"color": GREY, "width": 1.2, "dash": "dash"},
+    "heading": {"color": "#b4bcc5", "width": 1},
 }
+# The height in the strip, and the marker.
+_MARKS = {
+    "move": (0.04, {"symbol": "line-ns-open", "color": GREY, "size": 6}),
+    "operator": (0.94, {"symbol": "circle-open", "color": INK, "size": 7}),
+    "alarm": (0.94, {"symbol": "square", "color": RED, "size": 7}),
+}
+_KEY = (
+    "Dashed: limits and bounds, or the baseline. Pale: where it was heading. Shaded: steady. "
+    "Ticks are moves, squares alarms, and circles what people did. A long span shows the lowest "
+    "and the highest of each stretch."
+)
 
 
-def _amount(value: float | None, error: float | None, unit: str) -> str:
-    if value is None:
-        return ""
-    doubt = f" \N{PLUS-MINUS SIGN} {number(error, 2)}" if error else ""
-    return f"{'+' * (value > 0)}{number(value, 3)}{doubt} {unit}".rstrip()
+def _events(marks: list[Mark]) -> Iterator[dict[str, Any]]:
+    for kind, (height, marker) in _MARKS.items():
+        if found := [mark for mark in marks if mark.kind == kind]:
+            place = {"x": [x.time for x in found], "y": [height] * len(found), "yaxis": "y2"}
+            hover = {"hovertext": [x.text[:120] for x in found], "hoverinfo": "x+text"}
+            yield {**place, **hover, "mode": "markers", "marker": marker}
 
 
-def benefit_blocks(history: History) -> list[Block]:
-    run, benefit = history.run, history.benefit()
-    if benefit is None:
-        return [Heading("Benefit"), Text("Known once there have been two steady states.", "note")]
-    unit = run.objective_unit
-    facts: dict[str, Cell] = {
-        "Gain now": _amount(benefit.now, benefit.error, unit),
-        "Average gain": _amount(benefit.average, None, unit),
-        "Baseline": f"{number(benefit.baseline)} {unit}",
-        "Baseline taken": Moment(benefit.since),
-    }
-    doubt = (
-        "The uncertainty is one standard error of the noise."
-        if benefit.error
-        else "No measurement noise is known to enter these figures."
-    )
-    note = (
-        f"The goal is to {'maximize' if run.maximize else 'minimize'} {run.objective}. "
-        f"The baseline is the first cycle, before any move. {doubt} "
-        "A change in the plant itself also counts as gain or loss."
-    )
-    changed = (
-        "A measured parameter has changed since then, so this is not the optimizer's doing alone."
-    )
-    return [
-        Heading("Benefit"),
-        Facts(facts),
-        Text(note, "note"),
-        *[Text(changed, "warning")] * (not benefit.comparable),
+def _shade(steady: Array) -> dict[str, Any]:
+    place = {"x": steady.repeat(2, axis=1).ravel(), "y": [0, 1, 1, 0] * len(steady), "yaxis": "y2"}
+    fill = {"fill": "toself", "fillcolor": "rgba(123,135,148,0.12)"}
+    return {**place, **fill, "mode": "none", "hoverinfo": "skip"}
+
+
+def _named(limit: Line) -> str:
+    """A far limit is off the scale, so each is named."""
+    constant = limit.label in ("min", "max")
+    return f"{limit.label} {number(limit.values[0])}" if constant else limit.label
+
+
+def _strip(history: History, trend: Trend, behind: list[dict[str, Any]]) -> Figure:
+    shape = {"shape": "hv" if trend.subject.stepped else "linear"}
+    lines = [line for line in trend.lines if np.isfinite(line.values).any()]
+    traces = [
+        {
+            "x": line.times,
+            "y": line.values,
+            "name": line.label,
+            "mode": "lines" if len(line.times) > 1 else "markers",
+            "line": _LINES[line.style] | shape,
+        }
+        for line in lines
     ]
-
-
-def _strip(
-    history: History,
-    label: str,
-    trace: dict[str, Any],
-    more: list[dict[str, Any]],
-    span: list[float] | None = None,
-) -> Figure:
+    limits = ", ".join(_named(line) for line in lines if line.style == "limit")
     layout = {
         "showlegend": False,
-        "uirevision": round(history.end - history.since, -2)
-        if history.since > history.run.time
-        else "all",
         "margin": {"l": 64, "r": 12, "t": 22, "b": 24},
         # Above the strip, because along its short axis a long name would be cut off.
-        "annotations": [{"text": label, "x": 0, "xanchor": "left", **_ABOVE}],
+        "annotations": [
+            {"text": trend.subject.title, "x": 0, "xanchor": "left", **_ABOVE},
+            *[{"text": limits, "x": 1, "font": {"color": GREY}, **_ABOVE}] * bool(limits),
+        ],
         "xaxis": {"range": [history.since, history.end]},
-        "yaxis": {"range": span} if span else {},
+        "yaxis": {"range": trend.scale},
         "yaxis2": {"overlaying": "y", "range": [0, 1], "visible": False},
     }
-    return Figure([*more, {"name": label, **trace}], layout, height=140, clock=True)
-
-
-def _trend(history: History, signal: Signal, times: Array, values: Array, steady: Array) -> Figure:
-    good, more = values[np.isfinite(values)], []
-    low, high = (good.min(), good.max()) if good.size else (0.0, 1.0)
-    if signal.role == "measurement":
-        shade = {
-            "fill": "toself",
-            "fillcolor": "rgba(123,135,148,0.14)",
-            "mode": "none",
-            "hoverinfo": "skip",
-        }
-        more.append(
-            {
-                "x": steady.repeat(2, axis=1).ravel(),
-                "y": [0, 1, 1, 0] * len(steady),
-                "yaxis": "y2",
-                **shade,
-            }
-        )
-    reach, seen = high - low or abs(high) or 1.0, [low, high]
-    for limit in (signal.lower, signal.upper):
-        if limit is not None:
-            line = {
-                "mode": "lines",
-                "line": {"color": GREY, "dash": "dash", "width": 1},
-                "name": "limit",
-            }
-            more.append({"x": [history.since, history.end], "y": [limit, limit], **line})
-            # A far limit would flatten the trend, so it is only named, and left off the scale.
-            seen += [limit] * bool(low - reach <= limit <= high + reach)
-    pad = 0.08 * (max(seen) - min(seen) or reach)
-    shape = "linear" if signal.role == "measurement" else "hv"
-    trace = {
-        "x": times,
-        "y": values,
-        "mode": "lines",
-        "line": {"color": INK, "width": 1.2, "shape": shape},
-    }
-    figure = _strip(
-        history, labelled(signal.name, signal.unit), trace, more, [min(seen) - pad, max(seen) + pad]
-    )
-    ends = [
-        f"{word} {number(v)}"
-        for word, v in (("min", signal.lower), ("max", signal.upper))
-        if v is not None
-    ]
-    corner = {"text": ", ".join(ends), "x": 1, "font": {"color": GREY}, **_ABOVE}
-    layout = {
-        **figure.layout,
-        "annotations": [*figure.layout["annotations"], *[corner] * bool(ends)],
-    }
-    return Figure(figure.data, layout, height=figure.height, clock=True)
+    return Figure([*traces, *behind], layout, height=140, clock=True)
 
 
 def trend_blocks(history: History) -> Iterator[Block]:
-    run, objectives = history.run, history.objectives()
-    name = run.objective if run.objective.isidentifier() else "objective"
-    trace = {
-        "x": objectives[:, 0],
-        "y": objectives[:, 1],
-        "mode": "lines+markers",
-        "line": {"color": BLUE, "width": 1.5},
-        "marker": {"size": 4},
-    }
-    yield Heading("Objective at each cycle")
-    yield _strip(history, labelled(name, run.objective_unit), trace, [])
-    groups = {role: [signal for signal in run.signals if signal.role == role] for role in _TITLES}
-    shown = [
-        signal
-        for group in groups.values()
-        for signal in sorted(group, key=lambda s: s.lower is None and s.upper is None)[
-            :_MOST_TRENDS
-        ]
-    ]
-    (times, values), steady = history.trends(shown), history.steady_periods()
-    for role, group in groups.items():
-        if group:
-            yield Heading(
-                _TITLES[role] + f" ({_MOST_TRENDS} of {len(group)})" * (len(group) > _MOST_TRENDS)
-            )
-        yield from (
-            _trend(history, s, times, values[:, k], steady)
-            for k, s in enumerate(shown)
-            if s.role == role
-        )
-    yield Text(
-        "Shaded: steady. Dashed: limits and bounds. A long span shows evenly spaced samples.",
-        "note",
-    )
-
-
-def _decision_row(run: Run, decision: Decision, following: Decision | None) -> list[Cell]:
-    unit, achieved = run.objective_unit, ""
-    acted = decision.action not in ("held", "dropped", "refused")
-    if (
-        acted
-        and following
-        and None not in (decision.objective, following.objective)
-        and following.inputs != decision.inputs
-    ):
-        change = (following.objective or 0.0) - (decision.objective or 0.0)
-        error = np.hypot(decision.objective_error or 0.0, following.objective_error or 0.0)
-        achieved = _amount(change if run.maximize else -change, float(error), unit)
-    return [
-        Moment(decision.time),
-        decision.cycle or "between",
-        Text(
-            ", ".join(
-                [decision.kind, *[decision.action] * (decision.action not in ("held", "moved"))]
-            ),
-            "warning" if decision.action == "refused" else "",
-        ),
-        Narrator(run)
-        .moves(decision.inputs, decision.proposed)
-        .replace(", ", "\n")
-        .replace("->", "\N{RIGHTWARDS ARROW}"),
-        f"{decision.reason} {decision.note}",
-        _amount(decision.expected_gain, decision.gain_uncertainty, unit) if acted else "",
-        achieved,
-        "\n".join(f"{name}: {price(decision, name)}" for name in decision.shadow_prices),
-    ]
+    groups = {k: list(group) for k, group in groupby(subjects(history.run), lambda x: x.group)}
+    # Those with a limit come first: a journal from before `limit_forms` has no group for them.
+    ranked = (sorted(group, key=lambda x: len(x.sources) < 2) for group in groups.values())
+    shown = trends(history, {subject.key for group in ranked for subject in group[:_MOST_TRENDS]})
+    behind = [_shade(history.steady_periods()), *_events(history.marks())]
+    for title, found in groupby(shown, lambda trend: trend.subject.group):
+        count = len(groups[title])
+        yield Heading(title + f" ({_MOST_TRENDS} of {count})" * (count > _MOST_TRENDS))
+        yield from (_strip(history, trend, behind) for trend in found)
+    yield Text(_KEY, "note")
 
 
 def decision_blocks(history: History, most: int) -> list[Block]:
-    """Newest first. Of several holds in a row for one reason, only the latest is listed."""
-    decisions = history.reader.records(Decision, history.since, 10 * most)
-    rows = [
-        _decision_row(history.run, decision, following)
-        for decision, following in zip(decisions, [*decisions[1:], None], strict=False)
-        if not (
-            following
-            and decision.action == following.action == "held"
-            and decision.kind == following.kind
-        )
-    ]
-    headers = (
-        "Time",
-        "Cycle",
-        "Decision",
-        "Setpoints",
-        "Reason",
-        "Expected gain",
-        "Achieved gain",
-        "Shadow prices",
-    )
-    gain = f"gain in {unit}" if (unit := history.run.objective_unit) else "gain"
-    caption = (
-        "Of several holds in a row, only the latest is listed. An export has them all. "
-        f"A shadow price is the {gain} from easing an active limit by one of its own units."
-    )
-    return [Heading("Decisions"), Table(headers, rows[::-1][:most], caption, "decisions")]
+    """Newest first."""
+    table = decision_table(history, most)
+    return [Heading("Decisions"), table if table.rows else Text("None in this period.", "note")]
 
 
 def log_blocks(history: History, most: int) -> list[Block]:
     reader, narrator = history.reader, Narrator(history.run)
-    records: list[Notice | Outcome] = [*reader.records(Notice, history.since, most)]
-    records += reader.records(Outcome, history.since, most)
+    records: list[Notice | Outcome] = [*reader.records(Notice, history.since, most, history.until)]
+    records += reader.records(Outcome, history.since, most, history.until)
     lines = [(record.time, line) for record in records if (line := narrator.line(record))]
     rows: list[list[Cell]] = [
-        [Moment(time), Text(text, "" if level == "info" else level)]
+        [Moment(time), Text(text) if level == "info" else Text(f"{level.title()}: {text}", level)]
         for time, (level, text) in sorted(lines, key=lambda line: line[0])
     ]
-    return [Heading("Log"), Table(("Time", "Event"), rows[::-1][:most])] if rows else []
+    return (
+        [Heading("Log"), Table(("Time", "Event"), rows[::-1][:most], style="log")] if rows else []
+    )

@@ -4,6 +4,8 @@ import asyncio
 import math
 import threading
 import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, Literal
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
@@ -25,15 +27,17 @@ from starlette.types import Message, Receive, Scope, Send
 from trimtab.durations import parse_duration
 from trimtab.errors import TrimtabError
 from trimtab.journal.history import History
-from trimtab.journal.narration import Narrator
 from trimtab.journal.reader import JournalReader
-from trimtab.loop.events import Command
+from trimtab.loop.events import LONGEST_NAME, Command
 from trimtab.service.handle import Handle
 from trimtab.web import history_blocks
 from trimtab.web.access import Access
+from trimtab.web.blocks import Block
 from trimtab.web.contours import Contours
 from trimtab.web.document import STATIC, plotly_script, render
+from trimtab.web.live_data import status_data, trend_data
 from trimtab.web.metrics import AgentMetrics
+from trimtab.web.trends import subjects
 
 # The loop comes round at least every 8 s, but connecting and writing may each wait for a time-out.
 _LOOP_SECONDS, _TIMEOUTS = 15.0, 4
@@ -49,7 +53,7 @@ _HEADERS = {
 _UNKNOWN_HOST = "Unknown host name. If it is yours, add it to web.allowed_hosts."
 _USAGE = (
     'Send {"action": "pause"}, "resume", "confirm", "apply" with a "decision", '
-    'or "acknowledge" or "accept" with an "alarm".'
+    'or "acknowledge" or "accept" with an "alarm". Each may have a "name", as text.'
 )
 
 
@@ -57,6 +61,7 @@ class _Order(BaseModel):
     action: Literal["pause", "resume", "apply", "acknowledge", "confirm", "accept"]
     decision: int | None = None
     alarm: str | None = None
+    name: str | None = None
 
 
 class Site:
@@ -72,6 +77,7 @@ class Site:
                 Route("/", self._page),
                 Route("/status", self._status),
                 Route("/history", self._history),
+                Route("/trends", self._trends),
                 Route("/command", self._command, methods=["POST"]),
                 Route("/healthz", lambda _: _probe(self._turning(), "the loop has stopped")),
                 Route("/readyz", self._ready),
@@ -110,42 +116,51 @@ class Site:
         return _probe(self._turning() and status.ready, status.obstacle or status.sentence)
 
     def _page(self, _: Request) -> Response:
-        return HTMLResponse(
-            render("live.html", run=self._handle.run, steerable=self._access.steerable)
-        )
+        run, steerable = self._handle.run, self._access.steerable
+        given = {"subjects": subjects(run), "longest_name": LONGEST_NAME}
+        return HTMLResponse(render("live.html", run=run, steerable=steerable, **given))
 
     def _status(self, _: Request) -> Response:
-        handle, status, advice = self._handle, self._handle.status, None
-        if status.recommendation and status.inputs:
-            advice = Narrator(handle.run).moves(status.inputs, status.recommended)
-        shown: dict[str, Any] = status.model_dump(exclude={"inputs", "measurements"})
-        return JSONResponse(shown | {"advice": advice, "turning": self._turning()})
+        shown = status_data(self._handle.status, self._handle.run)
+        return JSONResponse(shown | {"turning": self._turning()})
 
     def _history(self, request: Request) -> Response:
+        """Each ``card`` that is asked for, or all, as HTML."""
+        cards: dict[str, Callable[[History], Iterable[Block]]] = {
+            "trends": history_blocks.trend_blocks,
+            "side": self._contours.blocks,
+            "wide": lambda history: [
+                *history_blocks.decision_blocks(history, _ROWS),
+                *history_blocks.log_blocks(history, _ROWS),
+            ],
+        }
+        wanted = request.query_params.getlist("card") or cards
+        return self._from_journal(
+            request,
+            lambda history: {
+                name: render("blocks.html", blocks=list(blocks(history)))
+                for name, blocks in cards.items()
+                if name in wanted
+            },
+        )
+
+    def _trends(self, request: Request) -> Response:
+        keys = set(request.query_params.getlist("key"))
+        return self._from_journal(request, lambda history: trend_data(history, keys))
+
+    def _from_journal(self, request: Request, answer: Callable[[History], Any]) -> Response:
+        query = request.query_params
         try:
-            span = request.query_params.get("span", "all")
+            span = query.get("span", "all")
             seconds = math.inf if span == "all" else parse_duration(span)
+            since, until = (_time(query.get(end)) for end in ("since", "until"))
         except ValueError as error:
             return PlainTextResponse(str(error), 400)
         try:
             with self._one_at_a_time, JournalReader(self._handle.journal_path) as reader:
-                history = History(reader, seconds)
-                cards = {
-                    "trends": list(history_blocks.trend_blocks(history)),
-                    "side": [
-                        *history_blocks.benefit_blocks(history),
-                        *self._contours.blocks(history),
-                    ],
-                    "wide": [
-                        *history_blocks.decision_blocks(history, _ROWS),
-                        *history_blocks.log_blocks(history, _ROWS),
-                    ],
-                }
+                return JSONResponse(answer(History(reader, seconds, since=since, until=until)))
         except TrimtabError as error:
             return PlainTextResponse(str(error), 503)
-        return JSONResponse(
-            {name: render("blocks.html", blocks=blocks) for name, blocks in cards.items()}
-        )
 
     async def _command(self, request: Request) -> Response:
         if objection := self._access.objection(request.headers):
@@ -154,7 +169,9 @@ class Site:
             order = _Order.model_validate_json(await request.body())
         except ValidationError:
             return self._refuse(request, 400, _USAGE)
-        command = Command(order.action, order.decision, _origin(request), order.alarm)
+        command = Command(
+            order.action, order.decision, _origin(request), order.alarm, order.name or ""
+        )
         pending = self._handle.submit(command)
         try:
             reply = await asyncio.wait_for(asyncio.wrap_future(pending), _REPLY_SECONDS)
@@ -168,6 +185,15 @@ class Site:
         """Nothing that the request holds is recorded: any part of it may be a secret."""
         self._handle.refusals.add(_origin(request), cause)
         return _answer(status, cause)
+
+
+def _time(text: str | None) -> float | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if math.isfinite(seconds := float(text)):
+            return seconds
+    raise ValueError("since and until are in seconds since 1970")
 
 
 def _origin(request: Request) -> str:

@@ -41,7 +41,7 @@ def command(
                 Text(latest[0].sentence),
                 *(Text(alarm, "alarm") for alarm in alarm_lines(latest[0])),
             ]
-        blocks += [*history_blocks.benefit_blocks(history), *history_blocks.trend_blocks(history)]
+        blocks += history_blocks.trend_blocks(history)
         # The contours need the model, so they come only with an agent file that still loads.
         if source != reader.path:
             with suppress(InputError):

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from trimtab.control.base import Reading
 from trimtab.loop.advice import Advice
 from trimtab.loop.deciding.outlet import Outlet
+from trimtab.loop.deciding.plan import Plan
 from trimtab.loop.events import Output
 from trimtab.loop.guard import Ruling
 from trimtab.loop.learning import Pending
@@ -21,6 +22,14 @@ class Decider(ABC):
         """Completed in this run."""
         self.failed = False
         """Whether the last solve did."""
+        self.latest: Decision | None = None
+        self.plan = Plan()
+        self._stays = False
+        """Whether the method has seen the plant as it is, and found nothing better."""
+
+    @property
+    def resting(self) -> bool:
+        return self._stays
 
     @property
     def keeps_limits(self) -> bool:
@@ -29,6 +38,7 @@ class Decider(ABC):
 
     def interrupt(self, time: float) -> None:
         """The plant is no longer as it was seen."""
+        self._stays = False
         self.outlet.interrupt()
         self.moved(time)
 
@@ -52,7 +62,7 @@ class Decider(ABC):
 
     @abstractmethod
     def activity(self, time: float) -> tuple[Phase, str]:
-        """What it is doing between two moves."""
+        """What it is doing between two moves, if there is more to say than the headline."""
 
     @abstractmethod
     def _advice(self, decision: Decision) -> Advice | None:
@@ -77,6 +87,7 @@ class Decider(ABC):
             return
         self.failed = result.failed
         parts.conditions.set(out, "method", _alarm(result))
+        self._note(pending, result, action)
         decision = self._record(out, pending, result, ruling, action)
         if action == "moved" or (action == "retargeted" and result.proposal.kind != "holding"):
             self.moved(out.time)
@@ -87,13 +98,22 @@ class Decider(ABC):
                 out, ruling, now, pending.source, decision.number if decision else None
             )
 
+    def _note(self, pending: Pending, result: Result, action: Action) -> None:
+        proposal, sound = result.proposal, not (pending.protective or result.failed)
+        if sound:
+            self.plan = self.plan.after(self._parts.project.problem, proposal)
+        stays = proposal.kind == "holding" or (action, proposal.kind) == ("held", "improving")
+        # A hold that weighed no move, such as one to wait for data, knows of no optimum.
+        weighed = proposal.expected_gain is not None and not proposal.alarm
+        self._stays = sound and stays and weighed and action != "dropped"
+
     def _record(
         self, out: Output, pending: Pending, result: Result, ruling: Ruling, action: Action
     ) -> Decision | None:
         parts = self._parts
         decision = parts.learning.conclude(out, pending, result, ruling.inputs, action, ruling.note)
         self.cycles += decision.cycle is not None
-        parts.advice = None
+        self.latest, parts.advice = decision, None
         if action == "recommended" and pending.protective:
             parts.advice = Advice(parts.project, decision, protective=True)
         elif action == "recommended":

@@ -26,27 +26,27 @@ class Commentary:
         self._told: tuple[object, ...] = ()
         self._seen: list[tuple[object, ...]] = []
         self._quiet, self._since_move = 0, 0
-        self.standing = "Following the optimum."
+        self.resting = False
 
     def note(self, proposal: Proposal, action: Action) -> None:
         """Takes every step."""
         if proposal.kind != "holding" and action != "held":
-            self._since_move = 0
+            self._since_move, self.resting = 0, False
 
     def told(
         self, proposal: Proposal, action: Action, pace: tuple[float, float], wandering: bool
     ) -> Proposal:
         """A cycle's proposal with its reason. Without news its kind is one that logs leave out."""
         self._since_move, self._quiet = self._since_move + 1, self._quiet + 1
-        resting = self._since_move > _LASTING and not wandering
-        self.standing = "Resting at the optimum." if resting else "Following the optimum."
-        state = (resting, wandering, pace, frozenset(proposal.active))
+        self.resting = self._since_move > _LASTING and not wandering
+        standing = "Resting at the optimum." if self.resting else "Following the optimum."
+        state = (self.resting, wandering, pace, frozenset(proposal.active))
         self._seen = [*self._seen[1 - _LASTING :], state]
         before, span = self._told_at, self._project.problem.span
         far = before is None or np.any(np.abs(proposal.inputs - before) > _FAR * span)
         changed = state != self._told and self._seen == [state] * _LASTING
         news = far or changed or self._quiet >= _SILENCE or action in ("recommended", "refused")
-        why = proposal.reason or _WHY.get(proposal.kind, self.standing)
+        why = proposal.reason or _WHY.get(proposal.kind, standing)
         parts = [why, self._backoffs(proposal, wandering)]
         if changed and pace != (self._told[2] if self._told else (1.0, self._stated)):
             parts.append(_pace(*pace))

@@ -55,6 +55,10 @@ class ContinuousDecider(Decider):
         free = parts.closed_loop and not (self._scheduled or parts.conditions.hold or self.failed)
         return self.outlet.engaged or free
 
+    @property
+    def resting(self) -> bool:
+        return super().resting and self._commentary.resting
+
     def interrupt(self, time: float) -> None:
         super().interrupt(time)
         self._mismatch.shortfall.aim(time, np.full(len(self._parts.project.problem.limits), np.nan))
@@ -167,5 +171,5 @@ class ContinuousDecider(Decider):
             return "settling", "Taking the first samples."
         if opens := self._parts.schedule.next_move(time):
             wait = format_duration(opens - time)
-            return "steady", f"Following the plant; the next move is allowed in {wait}."
-        return "steady", self._commentary.standing
+            return "steady", f"The next move is allowed in {wait}."
+        return "steady", ""

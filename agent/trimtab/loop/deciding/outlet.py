@@ -4,6 +4,7 @@ from trimtab.control.base import Reading
 from trimtab.loop.events import Output
 from trimtab.loop.guard import Ruling
 from trimtab.loop.parts import Parts
+from trimtab.loop.rounding import rounded
 from trimtab.loop.solving import Result
 from trimtab.methods.base import Situation
 from trimtab.records import Action
@@ -39,7 +40,10 @@ class Outlet:
         ruling = self._parts.actuator.admit(out, result.proposal.inputs, now)
         if ruling.refused:
             return ruling, "refused"
-        return ruling, "moved" if ruling.writable else "recommended" if ruling.changes else "held"
+        if ruling.writable or not ruling.changes:
+            return ruling, "moved" if ruling.writable else "held"
+        problem, guard = self._parts.project.problem, self._parts.actuator.guard
+        return rounded(problem, guard, ruling, result.proposal, now), "recommended"
 
     def step(self, out: Output, now: Reading) -> None:
         """Acts on a sample."""

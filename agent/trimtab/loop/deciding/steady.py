@@ -52,6 +52,12 @@ class SteadyDecider(Decider):
         self._used_at = self._last - math.inf
         self._awaited: list[str] = []
 
+    @property
+    def resting(self) -> bool:
+        verdict = self.settling.verdict
+        changed = self._parts.parameters.change() or (verdict and not verdict.steady)
+        return super().resting and not changed
+
     def moved(self, time: float) -> None:
         self.settling.restart(time)
 

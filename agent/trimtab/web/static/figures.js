@@ -40,10 +40,14 @@ function draw(figure) {
   return Plotly.react(plot, data, { template: TEMPLATE, ...layout }, CONFIG);
 }
 
-function present(root) {
+function showTimes(root) {
   for (const time of root.querySelectorAll("time")) {
     time.textContent = localTime(Date.parse(time.dateTime) / 1000).slice(0, 19);
   }
+}
+
+function present(root) {
+  showTimes(root);
   return Promise.all([...root.querySelectorAll("figure")].map(draw));
 }
 
