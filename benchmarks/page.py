@@ -41,7 +41,7 @@ def overloaded():
 
 
 def crowded(*events):
-    case = large(20, 60, 1).when("continuous")
+    case = large(20, 60, 1).when("continuous").changed(agent={"mode": "closed_loop"})
     return with_events(case, *events)
 
 

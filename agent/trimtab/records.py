@@ -38,7 +38,7 @@ State = Literal[
 ]
 Attention = Literal["none", "advice", "warning", "alarm"]
 LimitStanding = Literal[
-    "broken", "mending", "threatened", "unknown", "approaching", "active", "clear"
+    "broken", "mending", "threatened", "unknown", "approaching", "active", "planned", "clear"
 ]
 SetpointStanding = Literal[
     "unknown",

@@ -60,6 +60,7 @@ def test_a_script_acknowledges_and_confirms(served):
         ):
             assert client.post("/command", json=order).json()["accepted"]
         assert client.post("/command", json={"action": "acknowledge", "alarm": [1]}).is_error
+        assert client.post("/command", json={"action": "pause", "name": [1]}).is_error
     assert commands == [("acknowledge", "doubt"), ("acknowledge", None), ("confirm", None)]
 
 
@@ -74,12 +75,11 @@ async def test_each_alarm_has_its_time_and_its_button(served):
         page.on("dialog", lambda dialog: dialog.accept() if answers.pop(0) else dialog.dismiss())
         await page.goto(address)
         await expect(page.locator("#alarms li").first).to_contain_text(
-            f"{HOSTILE}.Since 2024-06-15 12:00:00"
+            f"Since 2024-06-15 12:00:00Bad data from {HOSTILE}."
         )
         buttons = page.locator("#alarms button")
-        await expect(buttons).to_have_text(
-            ["Acknowledge", "Confirm the reading and let the agent go on"]
-        )
+        await expect(buttons).to_have_text(["Acknowledge", "Confirm the reading"])
+        await page.fill("#name", "Day shift")
         await page.fill("#token", TOKEN)
         for button, count in ((buttons.first, 1), (buttons.last, 1), (buttons.last, 2)):
             await button.click()

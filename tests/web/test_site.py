@@ -85,7 +85,10 @@ async def test_an_operator_in_a_browser(tmp_path):
                 lambda request: request.url.startswith(address) or trouble.append(request),
             )
             await page.goto(address)
-            await expect(page.locator("#advice")).to_contain_text("a 1 → 1.5 kg/s")
+            first = page.locator("#setpoints tbody tr").first.locator("td")
+            await expect(first).to_have_text(["a", "Raise", "1.000 kg/s", "1.5 kg/s", "0 to 6"])
+            await expect(page.locator("#advice")).to_contain_text("Expected gain +5")
+            await page.fill("#name", "Day shift")
             await page.fill("#token", TOKEN)
             async with asyncio.timeout(60):
                 reply = "listening for other agents"  # as it does for its first few seconds
@@ -96,9 +99,13 @@ async def test_an_operator_in_a_browser(tmp_path):
                     await asyncio.sleep(0.3)
             await until(lambda: plc.process.inputs == {"a": 1.5, "b": 1.0})
             await page.click("#pause")
-            await expect(page.locator("#sentence")).to_contain_text("Paused")
+            await expect(page.locator("#state")).to_contain_text("Paused by Day shift")
             await page.click("#resume")
-            await expect(page.locator("#wide")).to_contain_text("Applied decision 1")
+            await page.locator("#wide").scroll_into_view_if_needed()
+            await expect(page.locator("#wide")).to_contain_text(
+                "From Day shift (the page at 127.0.0.1): Applied decision 1"
+            )
+            await page.locator("#side").scroll_into_view_if_needed()
             await expect(page.locator("#side .contour").first).to_be_attached()
             await expect(page.locator("h1")).to_have_text(HOSTILE)
             await expect(page.locator("#trends")).to_contain_text(HOSTILE)

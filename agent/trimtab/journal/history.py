@@ -111,12 +111,13 @@ class History:
         From before there were accounts, there is only the objective at each cycle.
         """
         within = f"time BETWEEN ? AND ? AND run >= {self._first_run} ORDER BY time"
-        rows = []
+        rows, before = [], self.until
         if self.reader.has("accounts"):
             sql = f"SELECT time, objective, baseline_objective FROM accounts WHERE {within}"
             rows = list(map(tuple, self.reader.query(sql, self.since, self.until)))
+            opened = f"SELECT time - seconds FROM accounts WHERE {within} LIMIT 1"
+            (before,) = next(self.reader.query(opened, self.since, self.until), (before,))
         sql = f"SELECT time, objective, NULL FROM decisions WHERE objective NOT NULL AND {within}"
-        before = math.nextafter(rows[0][0], -math.inf) if rows else self.until
         table = as_array([*map(tuple, self.reader.query(sql, self.since, before)), *rows])
         times, values = np.hsplit(table.reshape(-1, 3), [1])
         whole = Envelope(times[:, 0], times[:, 0], values, values).merged(self._width, self.since)

@@ -23,6 +23,8 @@ _TITLES: dict[State, str] = {
     "following": "Following the optimum",
     "optimizing": "Seeking the optimum",
 }
+_SELF_EVIDENT = ("connecting", "disabled", "held", "starting", "hindered", "optimizing")
+"""The states whose detail needs no title before it."""
 _MOST_NAMED = 3
 
 
@@ -81,7 +83,7 @@ def _state(loop: Loop, phase: Phase, broken: bool) -> State:
         ("hindered", hindered or (loop.closed_loop and not loop.in_control)),
         ("controlling", not optimizes),
         ("starting", decider.latest is None),
-        ("resting", decider.resting and phase != "moving"),
+        ("resting", decider.resting),
         ("following", loop.supervisor.mismatch and loop.closed_loop),
     )
     return next((state for state, holds in applies if holds), "optimizing")
@@ -91,7 +93,7 @@ def headline(loop: Loop, time: float, limits: Sequence[LimitState]) -> Headline:
     phase, detail = _activity(loop, time)
     broken = [limit.name for limit in limits if limit.standing == "broken"]
     state = _state(loop, phase, bool(broken))
-    title, sentence = _TITLES[state], detail
+    title = _TITLES[state]
     if state == "beyond":
         named = ", ".join(broken) if len(broken) <= _MOST_NAMED else ""
         many = f"the limits {named}" if named else f"{len(broken)} limits"
@@ -99,9 +101,8 @@ def headline(loop: Loop, time: float, limits: Sequence[LimitState]) -> Headline:
     if loop.advice and state == "beyond":
         detail = f"{_TITLES['advising']}."
     elif state == "advising" or (state == "resting" and phase == "settling"):
-        detail = ""
-    elif state == "down" and (down := loop.conditions.get("running")):
-        sentence = detail = f"{detail} {down.what}" if down.what not in detail else detail
-    if state in ("beyond", "advising", "resting", "following", "watching"):
-        sentence = f"{title}. {detail}".rstrip()
-    return Headline(phase, state, title, detail, sentence or f"{title}.")
+        detail = ""  # that it watches for the next steady state is no news
+    speaks_for_itself = detail and (state in _SELF_EVIDENT or title in detail)
+    sentence = detail if speaks_for_itself else f"{title}. {detail}".rstrip()
+    repeated = "Holding." if state == "held" else f"{title}."
+    return Headline(phase, state, title, detail.removeprefix(repeated).lstrip(), sentence)

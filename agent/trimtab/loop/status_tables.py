@@ -10,10 +10,27 @@ from trimtab.signals import Encoding
 
 _AT_BOUND = 1e-4
 """Of a range."""
+_NEAR = 0.15
+"""Of a limit's spread. One that has a price and more room than this binds only at the target."""
 
 
 def _known(values: Array, fresh: bool = True) -> list[float | None]:
     return [x if fresh and math.isfinite(x) else None for x in values.tolist()]
+
+
+def _trouble(
+    equality: bool, broken: bool, excess: float | None, ahead: float | None, noise: float
+) -> LimitStanding | None:
+    """``broken`` is the watch's verdict, which comes and goes a few samples after the excess."""
+    if excess is None:
+        return "unknown"
+    if broken:
+        return "broken" if excess > -noise / 2 else "mending"
+    if equality:  # it is always on its way somewhere, so it counts only once that has lasted
+        return "approaching" if excess > noise else "active"
+    if excess > noise:
+        return "broken"
+    return "threatened" if ahead is not None and ahead > noise else None
 
 
 def limit_states(loop: Loop) -> tuple[LimitState, ...]:
@@ -21,27 +38,20 @@ def limit_states(loop: Loop) -> tuple[LimitState, ...]:
     values, bounds, headings, ends = (
         _known(row, loop.connected) for row in (*gauge.present, *gauge.settled)
     )
-    broken, noise = watch.broken.tolist(), watch.noise_bands.tolist()
+    problem, broken, noise = loop.project.problem, watch.broken.tolist(), watch.noise_bands.tolist()
     states = []
-    for k, (limit, form) in enumerate(zip(loop.project.problem.limits, gauge.forms, strict=True)):
+    for k, (limit, form) in enumerate(zip(problem.limits, gauge.forms, strict=True)):
         excess, ahead = form.excess(values[k], bounds[k]), form.excess(headings[k], ends[k])
-        standing: LimitStanding = "active" if limit.name in plan.prices else "clear"
-        if excess is None:
-            standing = "unknown"
-        elif broken[k]:
-            standing = "broken" if excess > -noise[k] / 2 else "mending"
-        elif limit.equality:  # it is always on its way somewhere, so it counts once that has lasted
-            standing = "approaching" if excess > noise[k] else "active"
-        elif excess > noise[k]:
-            standing = "broken"
-        elif ahead is not None and ahead > noise[k]:
-            standing = "threatened"
+        standing = _trouble(limit.equality, broken[k], excess, ahead, noise[k])
+        if standing is None and limit.name in plan.prices:
+            room = -(excess or 0.0) - limit.backoff - plan.backoffs.get(limit.name, 0.0)
+            standing = "active" if room < noise[k] + _NEAR * problem.scales[1 + k] else "planned"
         states.append(
             LimitState(
                 name=limit.name,
                 form=form,
                 unit=loop.project.limit_units[k],
-                standing=standing,
+                standing=standing or "clear",
                 value=values[k],
                 heading=headings[k],
                 bound=bounds[k],

@@ -21,19 +21,26 @@ _ACHIEVED = _HEADERS.index("Shadow prices")
 
 @dataclass(frozen=True)
 class _Fold:
-    """Decisions in a row that say the same."""
+    """Holds in a row, or one other decision. Its ``reasons`` differ, and the newest is first."""
 
     run: int
     first: Decision
     last: Decision
     count: int
+    reasons: list[str]
 
 
 def _sameness(row: Row) -> tuple[object, ...]:
     if row["kind"] == TRACKING:
         return row["run"], TRACKING
     stays = row["action"] == "held" or (row["action"], row["kind"]) == ("retargeted", "holding")
-    return (row["run"], row["kind"], row["reason"]) if stays else (row["id"],)
+    return (row["run"], row["kind"]) if stays else (row["id"],)
+
+
+def _reasons(rows: list[Row]) -> list[str]:
+    """Those of tracking differ only in their figures."""
+    told = rows[:1] if rows[0]["kind"] == TRACKING else rows
+    return list(dict.fromkeys(row["reason"] for row in told))
 
 
 def _folds(history: History, most: int) -> list[_Fold]:
@@ -46,7 +53,7 @@ def _folds(history: History, most: int) -> list[_Fold]:
     sql = "SELECT id, run, kind, action, reason FROM decisions WHERE time BETWEEN ? AND ?"
     rows = history.reader.query(f"{sql} ORDER BY time DESC, id DESC", history.since, history.until)
     groups = (list(group) for _, group in islice(groupby(rows, _sameness), most))
-    return [_Fold(x[0]["run"], whole(x[-1]), whole(x[0]), len(x)) for x in groups]
+    return [_Fold(x[0]["run"], whole(x[-1]), whole(x[0]), len(x), _reasons(x)) for x in groups]
 
 
 def _lines(lines: list[str]) -> str:
@@ -63,9 +70,9 @@ def _row(run: Run, fold: _Fold) -> list[Cell]:
     decision, units = fold.last, dict(zip(run.limits, run.limit_units, strict=False))
     cycles = dict.fromkeys(str(x.cycle) for x in (fold.first, decision) if x.cycle)
     kind = [decision.kind, *[decision.action] * (decision.action not in ("held", "moved"))]
-    reason = f"{decision.reason} {decision.note}".rstrip()
+    reason = f"{_lines(fold.reasons)} {decision.note}".rstrip()
     if fold.count > 1:
-        reason += f" ({fold.count} times in {format_duration(decision.time - fold.first.time)})"
+        reason += f" ({fold.count} decisions in {format_duration(decision.time - fold.first.time)})"
     narrator, before = Narrator(run), decision.inputs
     moves = (narrator.moves(before, {name: value}) for name, value in decision.proposed.items())
     prices = [

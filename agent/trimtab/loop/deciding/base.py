@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from trimtab.control.base import Reading
 from trimtab.loop.advice import Advice
 from trimtab.loop.deciding.outlet import Outlet
-from trimtab.loop.deciding.plan import Plan
+from trimtab.loop.deciding.plan import Plan, stays
 from trimtab.loop.events import Output
 from trimtab.loop.guard import Ruling
 from trimtab.loop.learning import Pending
@@ -99,13 +99,11 @@ class Decider(ABC):
             )
 
     def _note(self, pending: Pending, result: Result, action: Action) -> None:
-        proposal, sound = result.proposal, not (pending.protective or result.failed)
+        problem, sound = self._parts.project.problem, not (pending.protective or result.failed)
         if sound:
-            self.plan = self.plan.after(self._parts.project.problem, proposal)
-        stays = proposal.kind == "holding" or (action, proposal.kind) == ("held", "improving")
-        # A hold that weighed no move, such as one to wait for data, knows of no optimum.
-        weighed = proposal.expected_gain is not None and not proposal.alarm
-        self._stays = sound and stays and weighed and action != "dropped"
+            self.plan = self.plan.after(problem, result.proposal)
+        current = sound and action not in ("dropped", "refused")
+        self._stays = current and stays(problem, result.proposal, pending.situation.inputs)
 
     def _record(
         self, out: Output, pending: Pending, result: Result, ruling: Ruling, action: Action

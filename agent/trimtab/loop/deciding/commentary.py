@@ -13,6 +13,7 @@ from trimtab.records import TRACKING, Action
 # It is news when the setpoints have come this share of a range, when a change has lasted this many
 # cycles, and after this many cycles of silence.
 _FAR, _LASTING, _SILENCE = 0.1, 3, 50
+_MOST_NAMED = 2
 _WHY = {
     "recovering": "Returning to the right distance from the limits.",
     "exploring": "Trying nearby, to keep the slopes known.",
@@ -70,8 +71,9 @@ class Commentary:
         cost = f"{sum(size * proposal.active[n] for n, size in sizes.items()):.2g}"
         cause = "The plant wanders" if wandering else "The plant is not yet well known"
         kept = " and ".join(f"{size:.2g} from {name}" for name, size in sizes.items())
+        kept = f"by {kept}" if len(sizes) <= _MOST_NAMED else f"from {len(sizes)} limits"
         unit = f" {self._project.objective_unit}".rstrip()
-        return f"{cause}, so it backs off by {kept}, which costs {cost}{unit}."
+        return f"{cause}, so it backs off {kept}, which costs {cost}{unit}."
 
 
 def _pace(factor: float, delay: float) -> str:

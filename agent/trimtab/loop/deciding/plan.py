@@ -1,14 +1,32 @@
-"""What the method last made of the limits."""
+"""What a proposal says of the optimum: whether the plant is there, and what its limits cost."""
 
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from trimtab.arrays import Array
 from trimtab.methods.base import Proposal
 from trimtab.model.problem import Problem
 from trimtab.records import Values
 
 _SLIGHT = 1e-3
 """Of a limit's spread."""
+# A trim is a move within these shares of the range, of max_move, and of the cost's spread.
+_OF_RANGE, _OF_MAX_MOVE, _OF_COST = 0.005, 0.1, 0.005
+
+
+def stays(problem: Problem, proposal: Proposal, inputs: Array) -> bool:
+    """Whether the method has weighed its moves and found none but a trim.
+
+    A classical method never quite holds: it follows the noise of each steady state.
+    """
+    if proposal.expected_gain is None or proposal.alarm or proposal.kind == "exploring":
+        return False
+    trim = np.minimum(_OF_RANGE * problem.span, _OF_MAX_MOVE * problem.max_move)
+    small = np.all(np.abs(proposal.inputs - inputs) <= trim)
+    idle = abs(proposal.expected_gain) <= _OF_COST * problem.scales[0]
+    return proposal.kind == "holding" or bool(small and idle)
 
 
 def _finite(values: Values) -> Values:

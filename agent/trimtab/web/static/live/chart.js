@@ -78,7 +78,7 @@ export class Chart {
       shape("path", { class: "grid", d: grid.join("") }),
       shape("path", { class: "steady", d: steady.join("") }),
       ...trend.lines.map((line) => shape("path", { class: line.style, d: outline(line, x, y, trend.stepped) })),
-      ...period.marks.map((mark) => markShape(mark, x(mark.time), height)),
+      ...period.marks.map((mark) => markShape(mark, Math.min(Math.max(x(mark.time), 4), width - 4), height)),
       this.cursor,
     );
     this.svg.replaceChildren(
@@ -108,18 +108,20 @@ export class Chart {
     this.cursor?.setAttribute("width", from === null ? 0 : Math.max(Math.abs(this.x(to) - this.x(from)), 0.5));
   }
 
-  // Each line's value at that time, or its last. Within a stretch, the extreme that is nearer.
-  reading(time = Infinity) {
-    const size = Math.max(...this.trend.scale.map(Math.abs));
-    const digits = Math.max(4, Math.ceil(Math.log10(size / (this.trend.scale[1] - this.trend.scale[0]))) + 2);
+  // With enough digits for the scale.
+  format(value) {
+    const [low, high] = this.trend.scale, size = Math.max(-low, high);
+    return figure(value, size, Math.max(4, Math.ceil(Math.log10(size / (high - low))) + 2));
+  }
+
+  // Each line's value at that time. Within a stretch, that is the extreme which is drawn nearer.
+  reading(time) {
     const lines = [...this.trend.lines].reverse().map(({ style, label, times, values }) => {
       const after = times.findIndex((t) => t > time), before = (after < 0 ? times.length : after) - 1;
-      const nearer = !this.trend.stepped && after > 0 && values[after] !== null && times[after] - time < time - times[before];
-      const value = values[nearer && values[before] !== null ? after : before] ?? null, bound = label.slice(3);
-      if (value === null) return null;
-      if (style === "limit" && Number(bound) === value) return relation(label);
-      const text = style === "limit" ? short(value, digits) : figure(value, size, digits);
-      return style === "value" ? text : `${relation(label)} ${text}`;
+      const nearer = !this.trend.stepped && values[after] != null && times[after] - time < time - times[before];
+      if (values[before] == null) return null;
+      const text = this.format(values[nearer ? after : before]);
+      return style === "value" ? text : `${relation(label).replace(/^([≤≥=]) .*/, "$1")} ${text}`;
     });
     return lines.filter(Boolean).join(" · ");
   }

@@ -53,7 +53,7 @@ function showEarnings({ earnings, words }) {
     objective !== null && `The objective is ${now}, and would be ${without} at the baseline.`,
     since !== null && `Counted since ${clock(since).slice(0, 16)}.`,
   ];
-  write(element("earned-basis"), basis.filter(Boolean).join(" "));
+  write(element("earned-basis"), basis.filter(Boolean).join("\n"));
   write(element("caveats"), earnings.caveats.join(" "));
 }
 

@@ -9,6 +9,7 @@ const LIMITS = {
   unknown: ["Not known", "warning"],
   approaching: ["Approaching", ""],
   active: ["Active", ""],
+  planned: ["Active at target", ""],
   clear: ["Clear", ""],
 };
 const SETPOINTS = {
@@ -17,7 +18,7 @@ const SETPOINTS = {
   unavailable: ["Cannot be moved", "alarm"],
   manual: ["In manual", "alarm"],
   unknown: ["Not known", "warning"],
-  advised: ["To be changed", "advice"],
+  advised: ["", "advice"],
   moving: ["Moving", ""],
   lowest: ["At its minimum", ""],
   highest: ["At its maximum", ""],
@@ -49,7 +50,7 @@ function backoff({ backoff: file, method_backoff: method }) {
 export function limitRows({ limits, connected, words }) {
   return limits.map((limit, k) => {
     const { form, value, heading, bound, unit } = limit;
-    const size = Math.max(Math.abs(value), Math.abs(bound)), digits = digitsFor(limit, size);
+    const size = Math.max(Math.abs(value), Math.abs(bound) / 10), digits = digitsFor(limit, size);
     const [now, ahead] = [value, heading].map((x) => figure(x, size, digits));
     const constant = Number.isFinite(Number(form.bound));
     const edge = constant ? form.bound : figure(bound, size, digits);
@@ -64,7 +65,7 @@ export function limitRows({ limits, connected, words }) {
   });
 }
 
-export function setpointRows({ setpoints, connected }) {
+export function setpointRows({ setpoints, connected, mode }) {
   return setpoints.map((setpoint) => {
     const { value, target, lower, upper, min, max, unit, recommended } = setpoint;
     const size = Math.min(Math.max(Math.abs(value), (max - min) / 100), max - min);
@@ -74,10 +75,10 @@ export function setpointRows({ setpoints, connected }) {
     const standing = recommended && !SETPOINTS[setpoint.standing][1] ? "advised" : setpoint.standing;
     const found = row(SETPOINTS, standing, connected, cell(setpoint.name), [
       cell(now, now === UNKNOWN ? "" : unit),
-      recommended ? cell(inUnit(recommended, unit), "", "flag advice") : cell(goal === now ? "" : goal),
+      recommended ? cell(inUnit(recommended, unit), "", "flag advice") : cell(mode === "advisory" && target === value ? "" : goal),
       cell(`${short(low, 5)} to ${short(high, 5)}`, narrowed ? "operator" : ""),
     ]);
-    if (standing === "advised") found.cells[1] = cell(SETPOINTS.advised[0]);
+    if (standing === "advised") found.cells[1] = cell(target > value ? "Raise" : "Lower");
     return found;
   });
 }

@@ -1,6 +1,6 @@
 // The trends. Only those in view are fetched and drawn, so their number does not matter.
 import { Chart } from "./chart.js";
-import { clock, element, get, write } from "./words.js";
+import { clock, element, get, relation, write } from "./words.js";
 
 const PATIENCE_MS = 60000, LEAST_DRAG = 8;
 const boxes = [...element("trends").children];
@@ -11,20 +11,34 @@ let periodChanged = () => {};
 
 export const period = () => new URLSearchParams(zoom ?? { span: element("span").value });
 
-function heading({ key, name }) {
-  if (zoom || !status) return null;
-  if (key.startsWith("limit:")) return status.limits.find((limit) => limit.form.quantity === name)?.heading ?? null;
-  return key.startsWith("measurement:") ? (status.heading[name] ?? null) : null;
+// From the status, since the end of a long trend is an extreme and not the last sample.
+function standing({ key, name }) {
+  if (zoom || !status) return {};
+  const limits = status.limits.filter((limit) => limit.form.quantity === name);
+  const setpoint = status.setpoints.find((other) => other.name === name);
+  const ends = (...pairs) => pairs.filter(([, value]) => value != null);
+  return {
+    objective: () => ({ value: status.earnings.objective, others: ends(["baseline", status.earnings.baseline_objective]) }),
+    limit: () => ({ ...limits[0], others: ends(...limits.map(({ form, bound }) => [relation(form.relation), bound])) }),
+    setpoint: () => ({ value: setpoint?.value, others: ends(["min", setpoint?.lower], ["max", setpoint?.upper]) }),
+    measurement: () => (status.bad.includes(name) ? {} : { value: status.measurements[name], heading: status.heading[name] }),
+    parameter: () => ({ value: status.parameters[name] }),
+  }[key.split(":")[0]]();
 }
 
 function annotate() {
   for (const box of inView) {
-    const chart = charts.get(box);
+    const chart = charts.get(box), { value = null, heading = null, others = [] } = standing(box.dataset);
     if (!chart.width) continue;
-    const reading = pointedAt === null ? chart.reading() : `${clock(pointedAt).slice(5)}: ${chart.reading(pointedAt)}`;
-    write(box.querySelector(".note"), reading);
+    const now = [
+      value !== null && `now ${chart.format(value)}`,
+      heading !== null && `heading ${chart.format(heading)}`,
+      ...others.map(([label, end]) => `${label} ${Number(chart.format(end))}`),
+    ];
+    const pointed = pointedAt !== null && `${clock(pointedAt).slice(5)}: ${chart.reading(pointedAt)}`;
+    write(box.querySelector(".note"), pointed || now.filter(Boolean).join(" · "));
     chart.select(drag?.time ?? pointedAt, pointedAt);
-    chart.point(heading(box.dataset));
+    chart.point(heading);
   }
 }
 
