@@ -88,11 +88,11 @@ async def measure(browser, path, project, plant, seconds):
             size = {"width": 1920, "height": 1080}
             await visit(page := await browser.new_page(viewport=size), address, "no envelopes yet")
             await page.close()
-            rounds, used = 1, time.process_time()
+            steps, used = 1, time.process_time()
             while journal.roll_up():
-                rounds += 1
-            each = 1e3 * (time.process_time() - used) / rounds
-            print(f"  catching up takes {rounds} rounds, of {each:.0f} ms of CPU each")
+                steps += 1
+            each = 1e3 * (time.process_time() - used) / steps
+            print(f"  catching up takes {steps} steps, of {each:.0f} ms of CPU each")
             page = await browser.new_page(viewport=size)
             for label in ("with an empty cache", "again"):
                 await visit(page, address, label)

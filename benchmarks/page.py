@@ -16,7 +16,7 @@ from tempfile import TemporaryDirectory
 from playwright.sync_api import sync_playwright
 
 from benchmarks.plants.case import bundled
-from benchmarks.plants.restless import large
+from benchmarks.plants.restless import large, restless
 from tests.projects import node
 from tests.web.site import TOKEN
 from tests.web.stage import Stage
@@ -30,9 +30,15 @@ def with_events(case, *events):
     return case.changed(plant={"events": [*case.plant.get("events", ()), *events]})
 
 
+def chillers():
+    """Without the agent, all would carry the same share of the demand, with 5% to spare."""
+    baseline = {f"load[{k}]": "105 * demand / 2900" for k in range(1, 5)}
+    return bundled("chillers").changed(agent={"baseline": baseline})
+
+
 def overloaded():
     """The demand rises beyond what the chillers can give while one of them is in manual."""
-    case = bundled("chillers").changed(
+    case = chillers().changed(
         agent={"setpoints": {"load[4]": {"in_service": node("remote")}}},
         plant={"server": {"tags": {"remote": {"value": 1, "type": "Boolean"}}}},
     )
@@ -48,14 +54,14 @@ def crowded(*events):
 BAD = {"at": "50min", "fault": "bad", "tags": [f"y{k}" for k in range(0, 24, 2)]}
 # The case, and for how many hours it runs.
 STATES = {
-    "rest": (lambda: bundled("chillers"), 18),
-    "steady": (lambda: bundled("three_tank"), 1),
-    "restless": (lambda: bundled("restless"), 6),
-    "starting": (lambda: bundled("chillers"), 0.01),
+    "rest": (lambda: chillers().when("steady"), 22),
+    "steady": (lambda: bundled("three_tank"), 2),
+    "restless": (lambda: restless("reactor").when("continuous"), 6),
+    "starting": (chillers, 0.01),
     "advisory": (lambda: bundled("williams_otto_limits").changed(agent=ADVISORY), 1),
     "broken": (overloaded, 10.6),
-    "paused": (lambda: bundled("chillers"), 2),
-    "offline": (lambda: with_events(bundled("chillers"), {"at": "2h", "fault": "offline"}), 2.2),
+    "paused": (chillers, 2),
+    "offline": (lambda: with_events(chillers(), {"at": "2h", "fault": "offline"}), 2.2),
     "large": (crowded, 1),
     "large_advisory": (lambda: crowded().changed(agent=ADVISORY), 0.3),
     "alarms": (lambda: crowded(BAD), 1),

@@ -45,7 +45,7 @@ def count(path, sql):
         return connection.execute(f"SELECT count(*) FROM {sql}").fetchone()[0]
 
 
-@pytest.mark.parametrize("rounds", [0, 2, 100])
+@pytest.mark.parametrize("rounds", [0, 7, 100])
 def test_a_spike_survives_a_month_and_stays_in_its_period(tmp_path, run, samples, rounds):
     with Journal(path := tmp_path / "j.db") as journal:
         journal.store([run, *samples])

@@ -8,8 +8,6 @@ from tests.projects import PUBLISH, SCREENS, merged, published
 from tests.service.live import until
 from tests.service.test_record import CLOSED_LOOP, ask, logged
 from tests.web.site import site
-from trimtab.journal.history import History
-from trimtab.journal.reader import JournalReader
 from trimtab.settings.plant import Event
 from trimtab_sim.server.sessions import PlantSession
 
@@ -27,11 +25,12 @@ async def test_the_plc_sees_control_begin_and_end_and_the_benefit_outlasts_a_res
         await ask(agent, "resume")
         await until(lambda: published(plc)["active"])
     assert (published(plc)["active"], published(plc)["message"]) == (0, "Stopped.")
-    with JournalReader(tmp_path / "agent.db") as reader:
-        gain = History(reader).benefit().now
-    async with site(tmp_path, AGENT, SCREENS) as (_, plc, _):
-        await until(lambda: published(plc)["active"])
-        assert published(plc)["benefit"] == pytest.approx(gain)
+    earned = agent.handle.status.earnings
+    assert earned.average > 0
+    async with site(tmp_path, AGENT, SCREENS) as (agent, plc, _):
+        recalled = agent.handle.status.earnings
+        assert (recalled.since, recalled.average) == (earned.since, pytest.approx(earned.average))
+        await until(lambda: published(plc)["active"] and published(plc)["benefit"] > 0)
 
 
 async def test_a_slow_or_refused_write_holds_up_nothing_and_is_reported_once(tmp_path, monkeypatch):

@@ -10,7 +10,8 @@ import math
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import groupby, islice, takewhile
+from itertools import groupby, takewhile
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -63,31 +64,34 @@ class Envelope:
 
 
 def _select(level: int, gauged: bool = True) -> str:
-    """Rows of run, start, end and two blobs, from after one time up to another."""
+    """Rows from after one time up to another. Older journals' samples are not ``gauged``."""
     if level:
         return (
-            f"SELECT run, start, time, low, high FROM envelopes WHERE level = {level} "
+            f"SELECT run, time, low, high, start FROM envelopes WHERE level = {level} "
             "AND time > ?1 AND start > ?1 AND time <= ?2 ORDER BY time"
         )
-    limits = "limits" if gauged else "x''"
-    return (
-        f"SELECT run, time, time, channels, {limits} FROM samples "
-        "WHERE time > ?1 AND time <= ?2 ORDER BY time"
-    )
+    columns = "run, time, channels" + ", limits" * gauged
+    return f"SELECT {columns} FROM samples WHERE time > ?1 AND time <= ?2 ORDER BY time"
 
 
 def _matrix(blobs: tuple[bytes, ...]) -> Array:
-    size = len(blobs[0]) // 8
-    return np.frombuffer(b"".join(blobs), "<f8", size * len(blobs)).reshape(len(blobs), size)
+    """A damaged row must not stop the journal's thread, so it is taken as not known."""
+    size = max(map(len, blobs)) // 8
+    if len(joined := b"".join(blobs)) != 8 * size * len(blobs):
+        unknown = np.full(size, np.nan, "<f8").tobytes()
+        joined = b"".join(blob if len(blob) == 8 * size else unknown for blob in blobs)
+    return np.frombuffer(joined, "<f8").reshape(len(blobs), size)
 
 
-def _by_run(level: int, rows: Iterable[Any]) -> Iterator[tuple[int, Envelope]]:
-    for (run, *_), group in groupby(rows, lambda row: (row[0], len(row[3]), len(row[4]))):
-        _, start, end, one, other = zip(*group, strict=True)
-        low, high = _matrix(one), _matrix(other)
-        if not level:
-            low = high = np.hstack([low, high])
-        yield run, Envelope(as_array(start), as_array(end), low, high)
+def _by_run(level: int, rows: Iterable[tuple[Any, ...]]) -> Iterator[tuple[int, Envelope]]:
+    for run, group in groupby(rows, itemgetter(0)):
+        _, times, *rest = zip(*group, strict=True)
+        end = as_array(times)
+        if level:
+            yield run, Envelope(as_array(rest[2]), end, _matrix(rest[0]), _matrix(rest[1]))
+        else:
+            values = np.hstack(list(map(_matrix, rest)))
+            yield run, Envelope(end, end, values, values)
 
 
 def roll_up(connection: sqlite3.Connection, most: int) -> bool:
@@ -142,9 +146,8 @@ def read(
     rolled_up = reader.has("envelopes")
 
     def between(level: int, after: float, until: float) -> list[Envelope]:
-        rows, parts = reader.query(_select(level, rolled_up), after, until), []
-        while chunk := list(islice(rows, _CHUNK)):
-            parts += [reduce(run, part) for run, part in _by_run(level, chunk)]
+        chunks = reader.chunks(_CHUNK, _select(level, rolled_up), after, until)
+        parts = [reduce(*found) for chunk in chunks for found in _by_run(level, chunk)]
         if not level:
             return parts
         if not parts:

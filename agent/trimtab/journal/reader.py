@@ -70,6 +70,16 @@ class JournalReader:
             with self._readable():
                 yield from self._connection.execute(sql, parameters)
 
+    def chunks(self, size: int, sql: str, *parameters: Any) -> Iterator[list[tuple[Any, ...]]]:
+        """As `query`, but as plain tuples and so many at a time, which is several times faster."""
+        if self.version:
+            with self._readable():
+                cursor = self._connection.cursor()
+                cursor.row_factory = None
+                cursor.execute(sql, parameters)
+                while rows := cursor.fetchmany(size):
+                    yield rows
+
     def has(self, table: str) -> bool:
         """A journal gets a new release's tables only once that release has run on it."""
         return any(self.query("SELECT 1 FROM sqlite_master WHERE name = ?", table))

@@ -245,7 +245,7 @@ class Journal:
             sql = f'INSERT INTO {TABLES[type(record)]} ("{columns}") VALUES ({slots})'
             execute(sql, tuple(fields.values()))
 
-    def roll_up(self, most: int = 4000) -> bool:
+    def roll_up(self, most: int = 1000) -> bool:
         """Sums up at most so many samples for the trends. True if there are more to do."""
         with self._transaction(durable=False):
             return envelopes.roll_up(self._connection, most)

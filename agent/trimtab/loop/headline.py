@@ -23,7 +23,7 @@ _TITLES: dict[State, str] = {
     "following": "Following the optimum",
     "optimizing": "Seeking the optimum",
 }
-_SELF_EVIDENT = ("connecting", "disabled", "held", "starting", "hindered", "optimizing")
+_SELF_EVIDENT = ("connecting", "disabled", "held", "starting")
 """The states whose detail needs no title before it."""
 _MOST_NAMED = 3
 
@@ -82,7 +82,7 @@ def _state(loop: Loop, phase: Phase, broken: bool) -> State:
         ("watching", loop.only_watches),
         ("hindered", hindered or (loop.closed_loop and not loop.in_control)),
         ("controlling", not optimizes),
-        ("starting", decider.latest is None),
+        ("starting", decider.latest is None and not decider.outlet.engaged),
         ("resting", decider.resting),
         ("following", loop.supervisor.mismatch and loop.closed_loop),
     )
@@ -104,5 +104,7 @@ def headline(loop: Loop, time: float, limits: Sequence[LimitState]) -> Headline:
         detail = ""  # that it watches for the next steady state is no news
     speaks_for_itself = detail and (state in _SELF_EVIDENT or title in detail)
     sentence = detail if speaks_for_itself else f"{title}. {detail}".rstrip()
+    if state == "hindered":
+        sentence = f"{detail} {title}.".lstrip()
     repeated = "Holding." if state == "held" else f"{title}."
     return Headline(phase, state, title, detail.removeprefix(repeated).lstrip(), sentence)

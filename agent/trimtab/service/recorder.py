@@ -13,6 +13,7 @@ from trimtab.records import Record, Sample, Status
 
 _BATCH_SECONDS, _PATIENCE = 0.5, 1.5
 _PRUNE_SECONDS = _RESTORE_SECONDS = _ROLL_UP_SECONDS = 5.0
+_CATCH_UP_SECONDS = 0.15
 # While the disk is full, only samples are ever given up, the oldest first.
 _SAMPLE_BACKLOG = 5000
 
@@ -97,13 +98,15 @@ class Recorder:
             self._parting = self._save_the_rest(status)
 
     def _roll_up(self) -> None:
-        """A little in each round in which nothing waits, so an older journal catches up in time."""
-        if time.monotonic() < self._roll_up_at:
+        """In short steps, between which any write goes first, so an older journal catches up."""
+        if (now := time.monotonic()) < self._roll_up_at:
             return
-        behind = False
+        self._roll_up_at = now + _ROLL_UP_SECONDS
         with suppress(JournalError):  # the trends do without, and the next batch finds the cause
-            behind = self._journal.roll_up()
-        self._roll_up_at = 0.0 if behind else time.monotonic() + _ROLL_UP_SECONDS
+            while self._journal.roll_up():
+                if self._urgent.is_set() or time.monotonic() > now + _CATCH_UP_SECONDS:
+                    self._roll_up_at = now
+                    break
 
     def _save_the_rest(self, status: list[Status]) -> str | None:
         self._restore_at = 0.0

@@ -6,11 +6,15 @@ from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from trimtab.arrays import Array
 from trimtab.journal.amounts import earnings_words, gain_words
 from trimtab.journal.history import History
 from trimtab.records import Run, Status
-from trimtab.web.trends import trends
+from trimtab.web.trends import Trend, trends
+
+_DIGITS = 4
 
 
 def price_words(run: Run, price: float, error: float | None, unit: str) -> str:
@@ -42,27 +46,30 @@ def status_data(status: Status, run: Run) -> dict[str, Any]:
     return found | {"advice": _advice(status), "words": words}
 
 
-def _listed(values: Array) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.tolist()]
+def _listed(values: Array, extent: float) -> list[float | None]:
+    """With no more digits than a plot of that extent can use."""
+    decimals = min(_DIGITS - math.floor(math.log10(extent)), 300) if 0 < extent < math.inf else 0
+    with np.errstate(all="ignore"):
+        return [x if math.isfinite(x) else None for x in values.round(decimals).tolist()]
+
+
+def _drawn(trend: Trend, seconds: float) -> dict[str, Any]:
+    low, high = trend.scale
+    lines = [
+        {
+            "style": line.style,
+            "label": line.label,
+            "times": _listed(line.times, seconds),
+            "values": _listed(line.values, high - low),
+        }
+        for line in trend.lines
+    ]
+    return {"scale": (low, high), "stepped": trend.subject.stepped, "lines": lines}
 
 
 def trend_data(history: History, keys: Collection[str]) -> dict[str, Any]:
-    found = {
-        trend.subject.key: {
-            "scale": trend.scale,
-            "stepped": trend.subject.stepped,
-            "lines": [
-                {
-                    "style": line.style,
-                    "label": line.label,
-                    "times": line.times.round(3).tolist(),
-                    "values": _listed(line.values),
-                }
-                for line in trend.lines
-            ],
-        }
-        for trend in trends(history, keys)
-    }
+    seconds = history.end - history.since
+    found = {trend.subject.key: _drawn(trend, seconds) for trend in trends(history, keys)}
     return {
         "since": history.since,
         "until": history.end,

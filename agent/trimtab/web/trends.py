@@ -16,6 +16,8 @@ Style = Literal["value", "limit", "heading", "baseline"]
 OBJECTIVE = "objective"
 _GROUPS = {"setpoint": "Setpoints", "measurement": "Measurements", "parameter": "Parameters"}
 _MARGIN = 0.08
+_ABSURD = 1e300
+"""A broken sensor may read this much. It would overflow the scale."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Trend:
         """A far limit or prediction would flatten the trend, so it is left off the scale."""
         own = [x.values for x in self.lines if x.style in ("value", "baseline")]
         values = np.concatenate([np.zeros(0), *own])
-        values = values[np.isfinite(values)]
+        values = values[np.abs(values) < _ABSURD]
         low, high = (values.min(), values.max()) if values.size else (0.0, 1.0)
         reach = high - low if high - low > 1e-9 * abs(high) else 0.1 * abs(high) or 1.0
         every = np.concatenate([[low, high], *(line.values for line in self.lines)])
@@ -76,8 +78,9 @@ def _of_limits(run: Run) -> list[Subject]:
     which goes further back than the limit may."""
     signals = {signal.name: signal for signal in run.signals if signal.role in _GROUPS}
     found: dict[str, Subject] = {}
+    recorded = run.limit_signals
     for name, form, unit in zip(run.limits, run.limit_forms, run.limit_units, strict=False):
-        quantity, bound, heading = (x for x in run.limit_signals if x.name == name)
+        quantity, bound, heading = (x for x in recorded if x.name == name)
         own = (
             Source("heading", "heading", heading),
             Source("value", form.quantity, signals.get(form.quantity, quantity)),

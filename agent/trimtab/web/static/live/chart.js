@@ -46,10 +46,16 @@ function outline({ times, values }, x, y, stepped) {
   return path;
 }
 
-function markShape({ kind }, across, height) {
-  if (kind === "move") return shape("path", { class: "move", d: `M${across} ${height}v-8` });
-  if (kind === "operator") return shape("circle", { class: "operator", cx: across, cy: 16, r: 3.5 });
-  return shape("rect", { class: "raised", x: across - 4, y: 2, width: 8, height: 8 });
+function markShapes(marks, place, height) {
+  const kinds = [
+    ["move", "move", (across) => `M${across} ${height}v-8`],
+    ["operator", "operator", (across) => `M${across - 3.5} 16a3.5 3.5 0 0 0 7 0a3.5 3.5 0 0 0 -7 0`],
+    ["alarm", "raised", (across) => `M${across - 4} 2h8v8h-8z`],
+  ];
+  return kinds.flatMap(([kind, style, at]) => {
+    const d = marks.filter((mark) => mark.kind === kind).map((mark) => at(place(mark.time))).join("");
+    return d ? shape("path", { class: style, d }) : [];
+  });
 }
 
 export class Chart {
@@ -78,7 +84,7 @@ export class Chart {
       shape("path", { class: "grid", d: grid.join("") }),
       shape("path", { class: "steady", d: steady.join("") }),
       ...trend.lines.map((line) => shape("path", { class: line.style, d: outline(line, x, y, trend.stepped) })),
-      ...period.marks.map((mark) => markShape(mark, Math.min(Math.max(x(mark.time), 4), width - 4), height)),
+      ...markShapes(period.marks, (time) => Math.min(Math.max(x(time), 4), width - 4), height),
       this.cursor,
     );
     this.svg.replaceChildren(

@@ -127,6 +127,7 @@ export function watchTrends(onPeriod) {
   }, { rootMargin: "300px" });
   const resized = new ResizeObserver((changes) => {
     for (const chart of changes.map(({ target }) => charts.get(target))) if (chart.trend) chart.draw(chart.trend, chart.period);
+    annotate();
   });
   for (const [box, chart] of charts) {
     observer.observe(box);
