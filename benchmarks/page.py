@@ -54,7 +54,7 @@ def crowded(*events):
 BAD = {"at": "50min", "fault": "bad", "tags": [f"y{k}" for k in range(0, 24, 2)]}
 # The case, and for how many hours it runs.
 STATES = {
-    "rest": (lambda: chillers().when("steady"), 22),
+    "rest": (lambda: chillers().when("steady"), 21),
     "steady": (lambda: bundled("three_tank"), 2),
     "restless": (lambda: restless("reactor").when("continuous"), 6),
     "starting": (chillers, 0.01),

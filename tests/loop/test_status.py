@@ -24,7 +24,8 @@ def test_the_headline_from_the_start_to_rest_and_beyond_a_limit(tmp_path):
         seen += [rig.status.state] * (rig.status.state not in seen)
     assert seen == ["starting", "optimizing", "beyond", "resting"]
     status, (limit,) = rig.status, rig.status.limits
-    assert (status.sentence, status.attention) == ("Resting at the optimum.", "none")
+    assert status.sentence == "Resting at the optimum. The last move was only a trim."
+    assert status.attention == "none"
     assert status.latest == rig.all(Decision)[-1]
     assert limit.standing == "active"
     # The cost's slope along the limit is -2 for each kg/s, and the model has 0.8 m for each.

@@ -100,8 +100,11 @@ def headline(loop: Loop, time: float, limits: Sequence[LimitState]) -> Headline:
         title = f"Beyond {many if len(broken) > 1 else f'the limit {named}'}"
     if loop.advice and state == "beyond":
         detail = f"{_TITLES['advising']}."
-    elif state == "advising" or (state == "resting" and phase == "settling"):
-        detail = ""  # that it watches for the next steady state is no news
+    elif state == "advising":
+        detail = ""
+    elif state == "resting" and phase == "settling":  # that it watches on is no news
+        latest = loop.decider.latest
+        detail = "The last move was only a trim." if latest and latest.kind != "holding" else ""
     speaks_for_itself = detail and (state in _SELF_EVIDENT or title in detail)
     sentence = detail if speaks_for_itself else f"{title}. {detail}".rstrip()
     if state == "hindered":

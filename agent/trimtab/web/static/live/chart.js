@@ -73,7 +73,8 @@ export class Chart {
     const x = (time) => ((time - since) / seconds) * width;
     const y = (value) => Math.min(Math.max(((high - value) / (high - low)) * height, -10 * height), 10 * height);
     Object.assign(this, { x, y, width, height, seconds });
-    const values = valueTicks(trend.scale), times = timeTicks(since, until, width);
+    const empty = !trend.lines.some((line) => line.values.some((value) => value !== null));
+    const values = empty ? [] : valueTicks(trend.scale), times = timeTicks(since, until, width);
     const grid = [...values.map(([v]) => `M0 ${y(v)}H${width}`), ...times.map(([t]) => `M${x(t)} 0V${height}`)];
     const steady = period.steady.map(([start, end]) => `M${x(start)} ${height - 2}H${x(end)}`);
     const area = shape("svg", { x: LEFT, y: TOP, width, height });
@@ -86,6 +87,7 @@ export class Chart {
       ...trend.lines.map((line) => shape("path", { class: line.style, d: outline(line, x, y, trend.stepped) })),
       ...markShapes(period.marks, (time) => Math.min(Math.max(x(time), 4), width - 4), height),
       this.cursor,
+      shape("text", { x: width / 2, y: height / 2, "text-anchor": "middle" }, empty && "Nothing recorded in this period"),
     );
     this.svg.replaceChildren(
       area,
