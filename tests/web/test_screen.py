@@ -85,6 +85,7 @@ def test_an_operator_acts_under_a_name(browser, tmp_path):
         assert page.locator("img").count() == 0
 
 
+@pytest.mark.long
 def test_a_large_plant_shows_all_that_needs_attention_and_every_trend(browser, tmp_path):
     large(20, 60, 1).changed(agent={"method": {"name": "none"}}).write(tmp_path)
     stage = Stage(tmp_path)
