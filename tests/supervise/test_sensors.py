@@ -73,6 +73,7 @@ def test_a_bias_that_cancels_a_start_up_does_not_get_the_true_twin_blamed(tmp_pa
     rig.run_until(60)
     assert max(rig.step() or sum(rig.inputs) for _ in range(420)) < 5.1
     assert not rig.said("The sensor twin is suspect: it has moved")
+    assert len(rig.said("The unit seems to be down")) == 1
     assert not rig.status.alarms
 
 

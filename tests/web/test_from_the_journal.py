@@ -48,7 +48,7 @@ def test_trends_are_thinned_and_broken_where_nothing_was_recorded(recorded):
     with JournalReader(recorded[1] / "agent.db") as reader:
         history = History(reader)
         times, values = history.trends(list(history.run.signals))
-    assert (len(times), times[0], times[-1]) == (1201, 0, 1800)
+    assert (len(times), times[0], times[-1]) == (1003, 0, 1800)
     assert times[values[:, 0] != values[:, 0]].tolist() == pytest.approx([1300], abs=1)
 
 

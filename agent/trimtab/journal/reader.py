@@ -70,6 +70,16 @@ class JournalReader:
             with self._readable():
                 yield from self._connection.execute(sql, parameters)
 
+    def chunks(self, size: int, sql: str, *parameters: Any) -> Iterator[list[tuple[Any, ...]]]:
+        """As `query`, but as plain tuples and so many at a time, which is several times faster."""
+        if self.version:
+            with self._readable():
+                cursor = self._connection.cursor()
+                cursor.row_factory = None
+                cursor.execute(sql, parameters)
+                while rows := cursor.fetchmany(size):
+                    yield rows
+
     def has(self, table: str) -> bool:
         """A journal gets a new release's tables only once that release has run on it."""
         return any(self.query("SELECT 1 FROM sqlite_master WHERE name = ?", table))
@@ -84,13 +94,15 @@ class JournalReader:
         with self._readable():
             return {row[0]: Run.model_validate_json(row[1]) for row in rows}
 
-    def records(self, kind: type[Row], since: float = -np.inf, last: int = -1) -> list[Row]:
-        """The records of a kind from ``since`` on, oldest first; at most the ``last`` so many."""
+    def records(
+        self, kind: type[Row], since: float = -np.inf, last: int = -1, until: float = np.inf
+    ) -> list[Row]:
+        """The records of a kind in a period, oldest first; at most the ``last`` so many."""
         if not self.has(TABLES[kind]):
             return []
-        sql = f"SELECT * FROM {TABLES[kind]} WHERE time >= ? ORDER BY id DESC LIMIT ?"
+        sql = f"SELECT * FROM {TABLES[kind]} WHERE time BETWEEN ? AND ? ORDER BY id DESC LIMIT ?"
         with self._readable():
-            return [from_row(kind, row) for row in self.query(sql, since, last)][::-1]
+            return [from_row(kind, row) for row in self.query(sql, since, until, last)][::-1]
 
     def first_and_last_cycles(self, count: int = 20) -> list[Decision]:
         """Oldest first. They tell how the plant was found, to a journal from before the books."""

@@ -296,6 +296,8 @@ class StepWatch:
         problem, doubted = self._problem, step.doubted > 0
         sizes = np.abs(step.peak) / self._history.spreads * self.watched
         k = int(np.argmax(sizes * doubted if doubted.any() and not step.down else sizes))
+        if step.down:  # the first of the largest, or twins would take turns and renew the alarm
+            k = int(np.argmax(sizes >= sizes[k] / 2))
         name, way = problem.measurements[k], "rose" if step.peak[k] > 0 else "fell"
         cleared, onset = f"The readings of {name} are believed again.", step.before.time
         waited = self._time - max(onset, step.undone_at or onset)

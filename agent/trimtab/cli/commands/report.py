@@ -46,7 +46,8 @@ def command(
     with open_journal(source, journal) as reader:
         whole = History(reader)
         since, until = chosen_period(start, end, last, (whole.since, whole.end))
-        history, period = History(reader), period_of(reader, since, until)
+        history = History(reader, since=since, until=until)
+        period = period_of(reader, since, until)
         latest = reader.status() if until == whole.end else None
         blocks: list[Block] = []
         if latest:

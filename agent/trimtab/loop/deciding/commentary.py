@@ -13,6 +13,7 @@ from trimtab.records import TRACKING, Action
 # It is news when the setpoints have come this share of a range, when a change has lasted this many
 # cycles, and after this many cycles of silence.
 _FAR, _LASTING, _SILENCE = 0.1, 3, 50
+_MOST_NAMED = 2
 _WHY = {
     "recovering": "Returning to the right distance from the limits.",
     "exploring": "Trying nearby, to keep the slopes known.",
@@ -26,27 +27,27 @@ class Commentary:
         self._told: tuple[object, ...] = ()
         self._seen: list[tuple[object, ...]] = []
         self._quiet, self._since_move = 0, 0
-        self.standing = "Following the optimum."
+        self.resting = False
 
     def note(self, proposal: Proposal, action: Action) -> None:
         """Takes every step."""
         if proposal.kind != "holding" and action != "held":
-            self._since_move = 0
+            self._since_move, self.resting = 0, False
 
     def told(
         self, proposal: Proposal, action: Action, pace: tuple[float, float], wandering: bool
     ) -> Proposal:
         """A cycle's proposal with its reason. Without news its kind is one that logs leave out."""
         self._since_move, self._quiet = self._since_move + 1, self._quiet + 1
-        resting = self._since_move > _LASTING and not wandering
-        self.standing = "Resting at the optimum." if resting else "Following the optimum."
-        state = (resting, wandering, pace, frozenset(proposal.active))
+        self.resting = self._since_move > _LASTING and not wandering
+        standing = "Resting at the optimum." if self.resting else "Following the optimum."
+        state = (self.resting, wandering, pace, frozenset(proposal.active))
         self._seen = [*self._seen[1 - _LASTING :], state]
         before, span = self._told_at, self._project.problem.span
         far = before is None or np.any(np.abs(proposal.inputs - before) > _FAR * span)
         changed = state != self._told and self._seen == [state] * _LASTING
         news = far or changed or self._quiet >= _SILENCE or action in ("recommended", "refused")
-        why = proposal.reason or _WHY.get(proposal.kind, self.standing)
+        why = proposal.reason or _WHY.get(proposal.kind, standing)
         parts = [why, self._backoffs(proposal, wandering)]
         if changed and pace != (self._told[2] if self._told else (1.0, self._stated)):
             parts.append(_pace(*pace))
@@ -70,8 +71,9 @@ class Commentary:
         cost = f"{sum(size * proposal.active[n] for n, size in sizes.items()):.2g}"
         cause = "The plant wanders" if wandering else "The plant is not yet well known"
         kept = " and ".join(f"{size:.2g} from {name}" for name, size in sizes.items())
+        kept = f"by {kept}" if len(sizes) <= _MOST_NAMED else f"from {len(sizes)} limits"
         unit = f" {self._project.objective_unit}".rstrip()
-        return f"{cause}, so it backs off by {kept}, which costs {cost}{unit}."
+        return f"{cause}, so it backs off {kept}, which costs {cost}{unit}."
 
 
 def _pace(factor: float, delay: float) -> str:
