@@ -31,9 +31,7 @@ def with_events(case, *events):
 
 
 def chillers():
-    """Without the agent, all would carry the same share of the demand, with 5% to spare."""
-    baseline = {f"load[{k}]": "105 * demand / 2900" for k in range(1, 5)}
-    return bundled("chillers").changed(agent={"baseline": baseline})
+    return bundled("chillers")
 
 
 def overloaded():

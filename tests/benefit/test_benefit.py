@@ -10,7 +10,7 @@ import pytest
 from benchmarks.benefit import chillers
 from benchmarks.plants.restless import restless
 from tests.loop.rig import Rig
-from tests.projects import ROOT, load, node, write_files
+from tests.projects import ROOT, load, node, trimtab, write_files
 from trimtab.benefit.auditor import Auditor
 from trimtab.benefit.observations import Observations
 from trimtab.benefit.regression import Regression
@@ -138,15 +138,22 @@ def test_the_baseline_outlasts_a_restart_and_a_new_model(tmp_path, agent, model,
     assert second.status.earnings.seconds == 30 + 300 * goes_on
 
 
-def test_an_older_journal_tells_how_the_plant_was_first_found(tmp_path):
+@pytest.mark.parametrize(("version", "when"), [(1, "steady"), (2, "continuous")])
+def test_an_older_journal_tells_how_the_plant_was_first_found(tmp_path, capsys, version, when):
     path = tmp_path / "agent.db"
     with closing(sqlite3.connect(path)) as connection:
-        connection.executescript((ROOT / "tests/journal/format_1.sql").read_text("utf-8"))
-    rig = Rig(tmp_path, plant={"inputs": {"a": {"initial": 2.9}, "b": {"initial": 2}}})
+        connection.executescript((ROOT / f"tests/journal/format_{version}.sql").read_text("utf-8"))
+    assert trimtab(capsys, "report", path, "-o", tmp_path / "report.html")[0] == 0
+    assert "no accounts for this period" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Benefit now: not known" in trimtab(capsys, "status", path)[1]
+    assert trimtab(capsys, "export", path, "--table", "accounts", "-o", tmp_path / "a.csv")[0] == 0
+    agent = {"method": {"name": "auto"}, "schedule": {"when": when, "every": "1h"}}
+    rig = Rig(tmp_path, agent, {"inputs": {"a": {"initial": 2.9}, "b": {"initial": 2}}})
     with Journal(path) as journal:
         rig.skip_to(round(journal.last_time) + 10)
         rig.start_agent(Memory(journal.checkpoint, None, journal.last_write, journal.cycles))
     rig.run_until(journal.last_time + 55)
+    assert rig.said("Going on with what was learned")
     assert rig.status.earnings.baseline == pytest.approx({"a": 1, "b": 0.5})
     covers(rig.status.earnings, cost(1, 0.5) - cost(2.9, 2), 0.03)
 

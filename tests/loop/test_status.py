@@ -17,6 +17,25 @@ def by_name(states):
     return {state.name: state for state in states}
 
 
+def test_a_hold_to_measure_again_is_no_rest(tmp_path):
+    rig = Rig(tmp_path, {"method": {"name": "auto"}})
+    while rig.status.state != "resting":
+        assert rig.time < 1500
+        rig.run_for(10)
+    rig.inject(fault="bias", tags=["level"], value=-0.04)
+    while "Measuring again" not in rig.status.latest.reason:
+        assert rig.time < 2000
+        rig.step()
+    assert rig.status.state == "optimizing"
+
+
+def test_continuous_seeks_the_optimum_before_it_follows_it(tmp_path):
+    rig = Rig(tmp_path, {"method": {"name": "auto"}, "schedule": {"when": "continuous"}})
+    rig.run_until(40)
+    assert (rig.status.state, sum(rig.inputs) < 4.5) == ("optimizing", True)
+    assert not any("wanders" in x.reason for x in rig.records if hasattr(x, "reason"))
+
+
 def test_the_headline_from_the_start_to_rest_and_beyond_a_limit(tmp_path):
     rig, seen = Rig(tmp_path), []
     while rig.time < 360:

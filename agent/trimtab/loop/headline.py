@@ -84,7 +84,7 @@ def _state(loop: Loop, phase: Phase, broken: bool) -> State:
         ("controlling", not optimizes),
         ("starting", decider.latest is None and not decider.outlet.engaged),
         ("resting", decider.resting),
-        ("following", loop.supervisor.mismatch and loop.closed_loop),
+        ("following", decider.following),
     )
     return next((state for state, holds in applies if holds), "optimizing")
 

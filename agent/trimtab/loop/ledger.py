@@ -16,7 +16,6 @@ class Ledger:
         self._parts, self.earning = parts, Earning(parts, earlier)
         self._limits = [limit.name for limit in parts.project.problem.limits]
         self._time: float | None = None
-        self._prices: Values = {}
         self._standing: tuple[bool, frozenset[str]] = False, frozenset()
         self._open()
 
@@ -26,13 +25,7 @@ class Ledger:
         self._alarmed: Values = defaultdict(float)
         self._priced: Values = defaultdict(float)
 
-    def note(self, out: Output) -> None:
-        """Takes the outcome of every event, for the shadow prices."""
-        for record in out.records:
-            if isinstance(record, Decision) and record.cycle is not None:
-                self._prices = record.shadow_prices
-
-    def tick(self, out: Output, now: Reading | None, in_control: bool) -> None:
+    def tick(self, out: Output, now: Reading | None, in_control: bool, prices: Values) -> None:
         """Takes every sample, and every failed attempt at one."""
         parts, (controlled, alarmed) = self._parts, self._standing
         elapsed, self._time = out.time - (out.time if self._time is None else self._time), out.time
@@ -43,7 +36,7 @@ class Ledger:
             self._alarmed[topic] += elapsed
         down = bool(parts.conditions.get("running")) or parts.supervisor.steps.down
         judged = now is not None and not (down or parts.conditions.get("data"))
-        for name, price in self._prices.items() if judged else ():
+        for name, price in prices.items() if judged else ():
             self._priced[name] += elapsed * price
         # Nothing is claimed for a long silence, such as that of a computer asleep.
         longest = max(parts.window, parts.project.settings.schedule.every or 0.0)

@@ -123,10 +123,10 @@ class Loop(Parts):
         return out
 
     def _account(self, out: Output, event: Event) -> None:
-        self.ledger.note(out)
         sampled = isinstance(event, events.Sampled) and not event.glance
         if sampled or isinstance(event, events.Disconnected | events.Overdue):
-            self.ledger.tick(out, self.inspection.now if sampled else None, self.in_control)
+            now = self.inspection.now if sampled else None
+            self.ledger.tick(out, now, self.in_control, self.decider.plan.prices)
         elif isinstance(event, events.Stopping):
             self.ledger.close(out)
 

@@ -102,6 +102,8 @@ class Proposal:
     """How far the method keeps from each active limit by itself, if it says."""
     price_uncertainty: dict[str, float] = field(default_factory=dict)
     """The standard deviation of each shadow price, if the method knows it."""
+    undecided: bool = False
+    """Whether it holds only because it does not yet know where to go."""
 
 
 class OptionError(TrimtabError):

@@ -32,6 +32,11 @@ class Decider(ABC):
         return self._stays
 
     @property
+    def following(self) -> bool:
+        """Whether it is at an optimum that moves, and keeps up with it."""
+        return False
+
+    @property
     def keeps_limits(self) -> bool:
         """Whether it defends the limits by itself, so that no protective move need."""
         return self.outlet.engaged

@@ -59,6 +59,10 @@ class ContinuousDecider(Decider):
     def resting(self) -> bool:
         return super().resting and self._commentary.resting
 
+    @property
+    def following(self) -> bool:
+        return self._parts.closed_loop and not self._commentary.approaching
+
     def interrupt(self, time: float) -> None:
         super().interrupt(time)
         self._mismatch.shortfall.aim(time, np.full(len(self._parts.project.problem.limits), np.nan))

@@ -21,7 +21,8 @@ def stays(problem: Problem, proposal: Proposal, inputs: Array) -> bool:
 
     A classical method never quite holds: it follows the noise of each steady state.
     """
-    if proposal.expected_gain is None or proposal.alarm or proposal.kind == "exploring":
+    unsure = proposal.undecided or proposal.kind == "exploring"
+    if proposal.expected_gain is None or proposal.alarm or unsure:
         return False
     trim = np.minimum(_OF_RANGE * problem.span, _OF_MAX_MOVE * problem.max_move)
     small = np.all(np.abs(proposal.inputs - inputs) <= trim)

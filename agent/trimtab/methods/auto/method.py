@@ -48,6 +48,7 @@ class Rest(Stored):
     situation: StoredArray
     q: StoredArray
     prices: StoredArray
+    undecided: bool = False
 
 
 class AutoState(Stored):
@@ -86,9 +87,11 @@ class Auto(Method[MethodOptions, AutoState]):
         search = self._search(known, observation)
         if known.suspect:
             prices = state.rest.prices if state.rest else np.zeros(len(self.problem.limits))
-            chosen = Plan(search.outlook.here, "holding", "Measuring again to be sure.", prices)
+            reason = "Measuring again to be sure."
+            chosen = Plan(search.outlook.here, "holding", reason, prices, undecided=True)
         elif state.rest and _stands(state.rest, state.cycle, search, observation):
             chosen = Plan(search.outlook.here, "holding", "Nothing has changed.", state.rest.prices)
+            chosen = replace(chosen, undecided=state.rest.undecided)
         else:
             search, chosen = self._choose(state, known, search, observation)
             gain, doubt = search.outlook.gain(chosen.forecast)
@@ -156,7 +159,7 @@ class Auto(Method[MethodOptions, AutoState]):
 
     def _propose(self, chosen: Plan, outlook: Outlook[SteadyAccount], now: Situation) -> Proposal:
         proposal = outlook.propose(chosen.forecast, chosen.kind, chosen.reason, chosen.prices, now)
-        return replace(proposal, alarm=chosen.alarm)
+        return replace(proposal, alarm=chosen.alarm, undecided=chosen.undecided)
 
     def _climb_back(self, fall: Cliff, now: Situation, news: str = "") -> Proposal:
         """The model has just failed here, so it is no guide to the way back."""
@@ -196,7 +199,13 @@ def _signature(now: Situation) -> Array:
 def _rest(chosen: Plan, cycle: int, now: Situation) -> Rest | None:
     if chosen.kind != "holding" or chosen.alarm:
         return None
-    return Rest(cycle=cycle, situation=_signature(now), q=chosen.forecast.q, prices=chosen.prices)
+    return Rest(
+        cycle=cycle,
+        situation=_signature(now),
+        q=chosen.forecast.q,
+        prices=chosen.prices,
+        undecided=chosen.undecided,
+    )
 
 
 def _stands(rest: Rest, cycle: int, search: Search, now: Situation) -> bool:

@@ -29,6 +29,7 @@ class Plan:
     reason: str
     prices: Array
     alarm: str | None = None
+    undecided: bool = False
 
 
 def broken_limits(search: Search) -> Mask:
@@ -51,7 +52,7 @@ def plan(search: Search, bounds: Search, noise: Array, horizon: float, cycle: in
     if broken.any() and (not best.feasible or _outside(search).any()):
         return _recover(search, best, broken, cycle)
     if not best.feasible:
-        return Plan(here, "holding", "No move is known to be safe.", best.prices)
+        return Plan(here, "holding", "No move is known to be safe.", best.prices, undecided=True)
     search, best = _on_course(search, bounds, best)
     if horizon:
         probe, worth = best_probe(search, best, noise, horizon, cycle)
