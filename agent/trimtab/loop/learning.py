@@ -51,7 +51,7 @@ class Learning:
                 f"The {' and the '.join(changed)} changed since the last run, so what was learned"
             )
             self._greetings.append(("info", f"{text} is not reused: learning starts afresh."))
-        elif saved.method_state or saved.law_state:
+        elif saved.method_state or saved.law_state or _supervision(saved, project).learned:
             text = f"Going on with what was learned up to cycle {saved.cycle}."
             self._greetings.append(("info", text))
             if saved.endpoint not in (None, endpoint):
