@@ -64,6 +64,10 @@ def test_the_first_page_sums_the_chosen_period(journal, capsys):
     assert "Benefit +144 ± 29 $" in two_days
     assert "Over a limit none" in two_days
     assert "Alarms There were none." in two_days
+    two_hours = first_page(
+        journal, capsys, "--from", "2026-03-02 05:00", "--to", "2026-03-02 07:00"
+    )
+    assert "Of the benefit, 25% came while a limit was broken." in two_hours
     assert "Benefit +6.0 ± 1.2 $" in first_page(journal, capsys, "--last", "90min")
 
 

@@ -23,6 +23,8 @@ async def test_probes_metrics_and_who_may_steer(tmp_path):
             200,
         ]
         assert 'trimtab_setpoint{name="a"} 1.0' in (await client.get("/metrics")).text
+        await until(lambda: agent.handle.status.earnings.average is not None)
+        assert "trimtab_benefit_average 0.0" in (await client.get("/metrics")).text
         assert (await client.get("/", headers={"host": "attacker.example"})).status_code == 400
 
         async def order(headers, action="apply", decision=1):

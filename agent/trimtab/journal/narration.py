@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from trimtab.journal.amounts import INTERVAL
 from trimtab.records import (
     TRACKING,
     Decision,
@@ -32,9 +33,12 @@ def alarm_lines(status: Status) -> list[str]:
     return lines or list(status.alarms)
 
 
+def _interval(error: float | None) -> str:
+    return f" +/- {INTERVAL * error:.2g}" if error else ""
+
+
 def price(decision: Decision, limit: str) -> str:
-    doubt = decision.price_uncertainty.get(limit)
-    return f"{decision.shadow_prices[limit]:.3g}" + (f" +/- {doubt:.2g}" if doubt else "")
+    return f"{decision.shadow_prices[limit]:.3g}{_interval(decision.price_uncertainty.get(limit))}"
 
 
 class Narrator:
@@ -76,7 +80,7 @@ class Narrator:
         parts = [f"{head}.", f"{_VERBS[decision.action]} {moves}." if acts else "Holding."]
         parts += [decision.reason, decision.note]
         if acts and decision.expected_gain is not None:
-            doubt = f" +/- {decision.gain_uncertainty:.2g}" if decision.gain_uncertainty else ""
+            doubt = _interval(decision.gain_uncertainty)
             parts.append(f"Expected gain {decision.expected_gain:.3g}{doubt}{unit}.")
         if decision.shadow_prices:
             prices = (f"{name} (price {price(decision, name)})" for name in decision.shadow_prices)

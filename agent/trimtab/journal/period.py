@@ -40,6 +40,7 @@ class Period:
     recorded: float = 0.0
     in_control: float = 0.0
     over: float = 0.0
+    gain_while_over: float = 0.0
     gains: list[tuple[float, float, float, float]] = field(default_factory=list)
     """Of each account: its middle, the seconds assessed, and its gain and that's error."""
     limits: dict[str, LimitSums] = field(default_factory=lambda: defaultdict(LimitSums))
@@ -54,13 +55,15 @@ class Period:
         seconds = share * account.seconds
         self.recorded += seconds
         self.in_control += share * account.in_control
-        self.over += share * max(account.over.values(), default=0.0)
+        over = max(account.over.values(), default=0.0)
+        self.over += share * over
         for name, lasted in account.over.items():
             self.limits[name].over += share * lasted
         if not same_objective:
             return
         middle = min(account.time, self.until) - seconds / 2
         gain, error = share * account.gain, share * account.gain_error
+        self.gain_while_over += gain * min(over / account.seconds, 1.0)
         self.gains.append((middle, share * account.assessed, gain, error))
         for name, price in account.prices.items():
             sums = self.limits[name]

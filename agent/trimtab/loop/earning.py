@@ -177,6 +177,8 @@ class Earning:
                 "since. If operators would have followed it, give a baseline in the agent file."
                 for k in changed[:1]
             ]
+        if found.gain > 0 and parts.supervisor.limits.broken.any():
+            caveats.append("A limit was broken just now, which may flatter this figure.")
         if self._auditor.rests_on_model:
             caveats.append("The objective is not all measured, so this rests on the model.")
         if found.gain and (parts.only_watches or not parts.closed_loop):

@@ -16,6 +16,7 @@ _MOST_LIMITS, _MOST_ALARMS, _LONGEST_ALARM = 5, 5, 90
 _EASING = 0.1
 _BARS = (("hour", 3600.0), ("day", 86400.0), ("week", 7 * 86400.0))
 _MOST_BARS = 72
+_WORTH_SAYING = 0.01
 
 
 def summary_blocks(period: Period, caveats: tuple[str, ...]) -> list[Block]:
@@ -52,7 +53,11 @@ def _benefit(period: Period, caveats: tuple[str, ...]) -> list[Block]:
         "\N{PLUS-MINUS SIGN} about 19 times in 20."
     )
     if earnings.seconds < 0.99 * length:
-        note += f" It covers the {format_duration(earnings.seconds)} that could be assessed."
+        note += f" It covers the {share(earnings.seconds / length)} of the time with good data."
+    gain = (earnings.average or 0.0) * earnings.seconds
+    if period.gain_while_over > _WORTH_SAYING * gain > 0:
+        part = share(period.gain_while_over / gain, 0)
+        note += f" Of the benefit, {part} came while a limit was broken."
     return [
         Facts(money | {"Average benefit": words["average"]}),
         Facts(times),

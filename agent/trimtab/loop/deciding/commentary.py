@@ -14,8 +14,6 @@ from trimtab.records import TRACKING, Action
 # cycles, and after this many cycles of silence.
 _FAR, _LASTING, _SILENCE = 0.1, 3, 50
 _MOST_NAMED = 2
-# A step that gains this share of the cost's spread was not taken at the optimum.
-_ON_THE_WAY = 0.02
 _WHY = {
     "recovering": "Returning to the right distance from the limits.",
     "exploring": "Trying nearby, to keep the slopes known.",
@@ -29,19 +27,17 @@ class Commentary:
         self._told: tuple[object, ...] = ()
         self._seen: list[tuple[object, ...]] = []
         self._quiet, self._since_move = 0, 0
-        self.resting, self._since_gain = False, 0
+        self.resting, self._since_far = False, 0
 
     @property
     def approaching(self) -> bool:
         """Whether it is still on its way, and so is not yet following the optimum."""
-        return self._since_gain < _LASTING
+        return self._since_far < _LASTING
 
     def note(self, proposal: Proposal, action: Action) -> None:
         """Takes every step."""
         if proposal.kind != "holding" and action != "held":
             self._since_move, self.resting = 0, False
-        if (proposal.expected_gain or 0.0) > _ON_THE_WAY * self._project.problem.scales[0]:
-            self._since_gain = 0
 
     def told(
         self, proposal: Proposal, action: Action, pace: tuple[float, float], wandering: bool
@@ -49,15 +45,15 @@ class Commentary:
         """A cycle's proposal with its reason. Without news its kind is one that logs leave out."""
         self._since_move, self._quiet = self._since_move + 1, self._quiet + 1
         self.resting = self._since_move > _LASTING and not wandering
-        self._since_gain += 1
-        standing = "Seeking the optimum." if self.approaching else "Following the optimum."
-        standing = "Resting at the optimum." if self.resting else standing
         state = (self.resting, wandering, pace, frozenset(proposal.active))
         self._seen = [*self._seen[1 - _LASTING :], state]
         before, span = self._told_at, self._project.problem.span
         far = before is None or np.any(np.abs(proposal.inputs - before) > _FAR * span)
         changed = state != self._told and self._seen == [state] * _LASTING
         news = far or changed or self._quiet >= _SILENCE or action in ("recommended", "refused")
+        self._since_far = 0 if far or action == "recommended" else self._since_far + 1
+        standing = "Seeking the optimum." if self.approaching else "Following the optimum."
+        standing = "Resting at the optimum." if self.resting else standing
         why = proposal.reason or _WHY.get(proposal.kind, standing)
         parts = [why, self._backoffs(proposal, wandering and len(self._seen) == _LASTING)]
         if changed and pace != (self._told[2] if self._told else (1.0, self._stated)):

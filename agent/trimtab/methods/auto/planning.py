@@ -60,7 +60,10 @@ def plan(search: Search, bounds: Search, noise: Array, horizon: float, cycle: in
             gain, doubt = search.outlook.gain(probe)
             if gain > doubt:
                 return Plan(
-                    probe, "improving", "A safe gain, and it shows the way on.", best.prices
+                    probe,
+                    "improving",
+                    "A safe gain, which also tests the way to a larger one.",
+                    best.prices,
                 )
             reason = "There may be a better point this way, and finding out is worth its cost."
             return Plan(probe, "exploring", reason, best.prices)
