@@ -65,7 +65,7 @@ def main():
                 f"{x.average:.3g} +/- {2 * x.uncertainty:.2g} ({x.true_average:.3g})" for x in found
             )
             print(f"{name:36} {'; '.join(cells)}", flush=True)
-            runs += found
+            runs += [x for x in found if x.true_average or x.average]  # unless it never moved
         errors = np.array([abs(x.average / x.true_average - 1) for x in runs])
         covered = sum(x.low <= x.true_average <= x.high for x in runs)
         width = np.median([abs(2 * x.uncertainty / x.true_average) for x in runs])
