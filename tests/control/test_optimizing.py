@@ -38,6 +38,7 @@ def test_the_cstr_passes_through_its_three_regions(law, variables):
 
 
 @pytest.mark.parametrize("law", ["regions", "primal_dual", "region_mpc"])
+@pytest.mark.long
 def test_williams_otto_switches_its_active_set_and_back(tmp_path, law):
     folder = CONFIG / "williams_otto_limits"
     # The optimum at the lower feed lies below the example's bound on F_B.
@@ -59,6 +60,7 @@ def test_williams_otto_switches_its_active_set_and_back(tmp_path, law):
 
 
 @pytest.mark.parametrize("variables", ["gradient", "linear"])
+@pytest.mark.long
 def test_auto_removes_the_error_that_the_fast_layer_keeps(tmp_path, variables):
     """The plant's optimum is a = 1 and b = 2; the model has a = 2."""
     plant = {"equations": ["der(level) = (2 * a + 2 - level) / tau"]}

@@ -37,6 +37,7 @@ def alarms(rig):
     return [notice.text for notice in rig.all(Notice) if notice.level == "alarm"]
 
 
+@pytest.mark.long
 def test_a_calm_plant_is_brought_to_its_optimum_and_left_there(tmp_path):
     rig = continuous(tmp_path)
     rows = course(rig, 60 * WINDOW)
@@ -48,6 +49,7 @@ def test_a_calm_plant_is_brought_to_its_optimum_and_left_there(tmp_path):
     assert not alarms(rig)
 
 
+@pytest.mark.long
 def test_it_backs_off_from_a_wandering_plant_and_says_so_in_a_few_lines(tmp_path):
     rig = continuous(tmp_path, plant=WANDERS)
     rows = course(rig, 60 * WINDOW)
@@ -87,6 +89,7 @@ def test_wrong_dynamics_do_not_make_it_swing(tmp_path, wrong):
     assert rows[:, 2].max() < 5.12  # 5% of the spread
 
 
+@pytest.mark.long
 def test_the_lag_and_the_dead_time_are_learned_from_the_moves(tmp_path):
     rig = continuous(tmp_path, plant={"parameters": {"tau": 12}})
     rig.run_until(15 * WINDOW)
@@ -110,6 +113,7 @@ def test_a_tags_rounding_never_adds_to_max_move(tmp_path):
     assert 0.29 < largest_span(course(rig, 8 * WINDOW)) <= 0.5
 
 
+@pytest.mark.long
 def test_every_still_rules(tmp_path):
     rig = continuous(tmp_path, {"schedule": {"every": "2min"}})
     rig.run_until(60 * WINDOW)

@@ -99,6 +99,7 @@ def test_the_slopes_of_the_mean_and_the_variance_are_exact():
         )
 
 
+@pytest.mark.long
 def test_the_dynamic_rehearsal_recovers_after_the_valve_closes():
     points = bundled("three_tank").rehearse(cycles=36, instant=False).runs[0].points
     assert points[-1].optimum == pytest.approx(54.106, abs=1e-3)

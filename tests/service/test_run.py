@@ -44,6 +44,7 @@ async def test_kills_a_hung_solver_a_full_disk_and_server_faults(tmp_path):
 
 
 @posix
+@pytest.mark.long
 async def test_a_second_agent_writes_nothing_and_sigterm_goes_to_the_safe_setpoints(tmp_path):
     safe = {"a": {"safe": 0.25}, "b": {"safe": 0.25}}
     agent_path, plant_path = write_files(
@@ -71,6 +72,7 @@ async def test_a_second_agent_writes_nothing_and_sigterm_goes_to_the_safe_setpoi
 
 
 @posix
+@pytest.mark.long
 async def test_sigterm_ends_the_agent_although_the_server_never_answers_again(tmp_path):
     agent_path, plant_path = write_files(tmp_path, {"opcua": {"timeout": "10min"}})
     async with (
