@@ -6,6 +6,8 @@ import pytest
 from tests.control.trace import Trace
 from tests.projects import load
 
+pytestmark = pytest.mark.long
+
 
 class Delayed(Trace):
     def __init__(self, folder, law, delay, min_wait="0s"):
@@ -35,7 +37,6 @@ def test_a_stated_dead_time_causes_no_swing(tmp_path):
 
 
 @pytest.mark.parametrize("law", ["mpc", "regions"])
-@pytest.mark.long
 def test_a_law_that_swings_slows_down_until_it_settles(tmp_path, law):
     trace = Delayed(tmp_path, law, 15)
     assert np.abs(trace.until(1200).u[-100:] - [3, 2]).max() < 0.05
@@ -43,7 +44,6 @@ def test_a_law_that_swings_slows_down_until_it_settles(tmp_path, law):
     assert not trace.loop.conditions.alarms
 
 
-@pytest.mark.long
 def test_a_law_that_swings_even_then_holds_until_someone_steps_in(tmp_path):
     trace = Delayed(tmp_path, "regions", 40)
     assert np.ptp(trace.until(2000).u[-100:], axis=0).max() == 0

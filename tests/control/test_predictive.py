@@ -7,6 +7,8 @@ from tests.control.trace import Trace
 from tests.projects import CONFIG, load
 from trimtab.project import load_plant, load_project
 
+pytestmark = pytest.mark.long
+
 POWER, VOLTAGE = 1, 4
 
 
@@ -33,7 +35,6 @@ def test_constraint_adaptation_alone_undershoots_the_voltage():
 
 
 @pytest.mark.parametrize(("weights", "seconds"), [({}, 180), ({"equalities": 100}, 20)])
-@pytest.mark.long
 def test_with_mpc_the_limits_hold_and_the_power_settles(weights, seconds):
     trace, runs = demand_steps({"name": "mpc", "weights": weights})
     for run in runs:

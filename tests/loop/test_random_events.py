@@ -12,13 +12,13 @@ from trimtab.journal.writer import Journal
 from trimtab.records import Notice
 from trimtab_sim.truth import Truth
 
+pytestmark = pytest.mark.long
+
 MIXER = 1
 """A seed with constraint adaptation on the mixer, whose limit is level <= 5."""
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 2, *(pytest.param(k, marks=pytest.mark.long) for k in (3, 6, 7, 14, 238))]
-)
+@pytest.mark.parametrize("seed", [0, 2, 3, 6, 7, 14, 238])
 def test_no_unsafe_write_no_lost_record_no_silent_violation_and_recovery(seed):
     assert trial(seed, faults=12).breaches == []
 
@@ -54,7 +54,6 @@ class Clairvoyant(Trial):
         return {"limit": "Over."} if over else {}
 
 
-@pytest.mark.long
 def test_a_sound_agent_passes(judge):
     assert summarize([judge(faults=count, method={"name": "auto"}) for count in (0, 1)])
 
@@ -76,7 +75,6 @@ def test_never_moving_is_caught(judge):
     assert "above the optimum by 100%" in found(judge(method={"name": "none"}))
 
 
-@pytest.mark.long
 def test_alarming_all_the_time_is_caught(judge):
     calm = judge(Shrill, faults=0)
     assert (calm.false_alarms, summarize([calm])) == (["0 s: Wolf!"], False)

@@ -12,6 +12,8 @@ from tests.projects import ROOT
 from trimtab import Optimizer
 from trimtab.model.optimum import best_optimum
 
+pytestmark = pytest.mark.long
+
 CLIFF = ROOT / "tests" / "cases" / "hard" / "cliff" / "agent.yaml"
 
 

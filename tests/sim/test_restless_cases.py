@@ -10,6 +10,8 @@ from benchmarks.plants.wrong_dynamics import inverse_response
 from trimtab_sim import Move, Run
 from trimtab_sim.process import Process
 
+pytestmark = pytest.mark.long
+
 
 def run_with(*moves):
     taken = tuple(Move(time, {"u": value}) for time, value in moves)

@@ -9,6 +9,8 @@ from trimtab.loop.events import Memory
 from trimtab.records import Checkpoint, Notice
 from trimtab_sim.bench import Bench
 
+pytestmark = pytest.mark.long
+
 FAN = hard.small("cliff").changed(agent={"schedule": {"sample": "10s"}})
 
 
