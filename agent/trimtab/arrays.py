@@ -15,6 +15,11 @@ def as_array(values: Any) -> Array:
     return np.array(values, dtype=np.float64)
 
 
+def exact_mean(rows: Array) -> Array:
+    """The mean of the rows. For a column that never changes, it is that value to the last bit."""
+    return as_array(rows[-1] + (rows - rows[-1]).mean(axis=0))
+
+
 StoredArray = Annotated[
     Array, PlainValidator(as_array), PlainSerializer(lambda a: a.tolist(), when_used="json")
 ]

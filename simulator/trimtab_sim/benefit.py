@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from trimtab.arrays import Array, as_array
+from trimtab.arrays import Array, as_array, exact_mean
 from trimtab.benefit.baseline import Baseline
 from trimtab.errors import SolveError
+from trimtab.journal.amounts import INTERVAL
 from trimtab.model.problem import Problem
 from trimtab_sim.gaps import steady_costs
 from trimtab_sim.observed import Course, ObservedBench
@@ -26,7 +27,8 @@ def benefit(bench: ObservedBench) -> Benefit:
         return Benefit(true_average=true)
     average, doubt = claim.average, claim.average_error
     total = math.nan if claim.total is None else claim.total
-    return Benefit(average, doubt, average - 2 * doubt, average + 2 * doubt, total, true)
+    reach = INTERVAL * doubt
+    return Benefit(average, doubt, average - reach, average + reach, total, true)
 
 
 def _limits(problem: Problem, p: Array, u: Array) -> tuple[Array, Array]:
@@ -45,7 +47,7 @@ def _true_average(truth: Truth, course: Course) -> float:
     edges = np.union1d(np.linspace(0, count, _PARTS + 1).astype(int)[1:-1], steps)
     gains = np.full(count, np.nan)
     for rows in filter(len, np.split(np.arange(count), edges)):
-        u, p = (x[rows[0]] + (x[rows] - x[rows[0]]).mean(axis=0) for x in (course.u, course.p))
+        u, p = exact_mean(course.u[rows]), exact_mean(course.p[rows])
         with suppress(SolveError):
             y = problem.predict(u, p).y if truth.baseline else problem.noise
             wanted = baseline.setpoints(first, p, y)

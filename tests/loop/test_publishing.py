@@ -6,8 +6,9 @@ from tests.loop.rig import Rig
 from tests.projects import HANDSHAKE, PUBLISH, SCREENS, load, node, published
 from trimtab.errors import InputError
 from trimtab.loop.publishing import Bulletin
-from trimtab.records import Alarm, Decision, Earnings
+from trimtab.records import Decision
 from trimtab.settings.publish import BENEFIT, MESSAGE, shortened
+from trimtab.status import Alarm, Earnings
 
 
 def test_the_tags_follow_the_agents_standing(tmp_path):

@@ -14,8 +14,8 @@ from tests.web.site import HOSTILE, TOKEN
 from trimtab.journal.writer import Journal
 from trimtab.loop.description import describe_run
 from trimtab.loop.events import Reply
-from trimtab.records import Alarm
 from trimtab.service.handle import Handle
+from trimtab.status import Alarm
 from trimtab.web.server import serve
 
 ALARMS = (

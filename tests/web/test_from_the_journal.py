@@ -13,7 +13,8 @@ from trimtab.journal.narration import Narrator
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.writer import Journal
 from trimtab.loop.description import describe_run
-from trimtab.records import Alarm, Decision, Intent, Notice
+from trimtab.records import Decision, Intent, Notice
+from trimtab.status import Alarm
 
 
 @pytest.fixture(scope="module")

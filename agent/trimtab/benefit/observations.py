@@ -6,6 +6,9 @@ import numpy as np
 
 from trimtab.arrays import Array, Stored, StoredArray, as_array
 
+UNSTATED_NOISE = 0.01
+"""In spreads: what a reading's noise is taken for while it is not known."""
+
 _MOST = 36
 # In boxes: a move this short leaves the plant at the same place.
 _SAME_PLACE = 0.003

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from trimtab.arrays import Array, as_array
-from trimtab.benefit.observations import Observations
+from trimtab.arrays import Array, as_array, exact_mean
+from trimtab.benefit.observations import UNSTATED_NOISE, Observations
 from trimtab.model.problem import Problem
 from trimtab.supervise.history import History, Scene
 
@@ -17,8 +17,6 @@ _FAR, _CHANGED, _SHORTEST = 0.05, 0.05, 0.1
 _OF_TRANSIENT, _BY_DISTANCE = 0.5, (0.7, 3.0)
 _LEAST_LAG = 0.25
 """In windows."""
-_UNSTATED_NOISE = 0.01
-"""In spreads."""
 
 
 class Stretch:
@@ -69,7 +67,7 @@ class Stretch:
         modelled = modelled if self._dynamic else steady
         spreads = np.where(problem.modelled, problem.region.responses, history.spreads)
         noise = np.fmax(history.noise.sustained, problem.noise)
-        noise = np.where(np.isfinite(noise), noise, _UNSTATED_NOISE * history.spreads)
+        noise = np.where(np.isfinite(noise), noise, UNSTATED_NOISE * history.spreads)
         to_come = as_array(self._unsettled)
         unseen = np.outer(to_come[:, -1], np.where(problem.modelled, *_BY_DISTANCE) * spreads)
         transient = np.hypot(_OF_TRANSIENT * to_come[:, :-1], unseen)
@@ -81,5 +79,5 @@ class Stretch:
         time = (scenes[0].time + scenes[-1].time) / 2
         self._scenes, self._unsettled, self.seconds = [], [], 0.0
         # A mean that is exactly the last value lets an unmoved plant gain exactly nothing.
-        u, p = (x[-1] + (x - x[-1]).mean(axis=0) for x in (inputs, parameters))
+        u, p = exact_mean(inputs), exact_mean(parameters)
         return Observations.one(time, u, p, steady.mean(axis=0) + deviation, variance)

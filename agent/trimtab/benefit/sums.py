@@ -1,7 +1,7 @@
 """From gains summed over time to an average and a total."""
 
 from trimtab.durations import per_time
-from trimtab.records import Earnings
+from trimtab.status import Earnings
 
 
 def summed(since: float | None, seconds: float, gain: float, error: float, unit: str) -> Earnings:

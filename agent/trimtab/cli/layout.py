@@ -8,6 +8,8 @@ from rich.console import Console, ConsoleOptions
 from rich.segment import Segment
 from rich.style import Style
 
+from trimtab.printable import one_line
+
 _GAP = 3
 _UNBREAKABLE = re.compile(r"[-+]?\.?\d(?:[\d.,:]|[eE][-+]?\d)*%?|.")
 # A sign stays with its term, and a name with its value, where there is room.
@@ -18,7 +20,7 @@ _VALUE = re.compile(r"[-+<>]?\.?\d.{0,24}")
 
 def printable(text: str) -> str:
     """A server's text must not be able to forge a line, or steer the terminal."""
-    return "".join(c if c.isprintable() else "?" for c in text)
+    return one_line(text, "?")
 
 
 def _packed(pieces: Sequence[str], width: int, joint: str) -> list[str]:

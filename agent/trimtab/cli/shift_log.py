@@ -10,13 +10,14 @@ from typing import Self
 
 from trimtab.cli.folding import Folder, Line
 from trimtab.journal.narration import Narrator
+from trimtab.printable import one_line
 from trimtab.records import Decision, Notice, Record, Run
 
 
 def _text(line: Line) -> str:
     when = datetime.fromtimestamp(line.time, UTC).astimezone()
     # A server's text must not be able to forge a line, or steer the terminal.
-    text = "".join(c if c.isprintable() else " " for c in line.text)
+    text = one_line(line.text)
     mark = "" if line.level == "info" else f"{line.level.upper()}: "
     return f"{when:%Y-%m-%d %H:%M:%S}  {mark}{text}"
 

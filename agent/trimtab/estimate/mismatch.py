@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trimtab.arrays import Array, Stored, StoredArray, as_array
+from trimtab.arrays import Array, Stored, StoredArray, as_array, exact_mean
 from trimtab.errors import SolveError
 from trimtab.estimate.bank import PENDING, RATE, WEIGHTS, Bank, Posterior
 from trimtab.estimate.basis import Basis
@@ -118,7 +118,7 @@ class Mismatch:
         times, u, p, y, ages = (as_array(x) for x in zip(*self._samples, strict=True))
         self._samples, last = [], self._parts[0].steady if self._parts else None
         # A mean that is exactly the last value keeps the model's solution from being repeated.
-        u, p = (x[-1] + (x - x[-1]).mean(axis=0) for x in (u, p))
+        u, p = exact_mean(u), exact_mean(p)
         counts = np.isfinite(y).sum(axis=0) * np.isfinite(noise)
         readings = np.where(counts > 0, np.nansum(y, axis=0) / np.maximum(counts, 1), np.nan)
         self._scale(readings, spreads)

@@ -10,6 +10,7 @@ import yaml
 
 from trimtab.fit.result import Prediction
 from trimtab.fit.terms import Term
+from trimtab.printable import one_line
 from trimtab.settings.fields import NAME
 from trimtab.table.headings import tidy
 
@@ -33,7 +34,7 @@ def scalar(text: str) -> str:
 
 
 def comment(text: str) -> list[str]:
-    line = "".join(c if c.isprintable() else " " for c in text)
+    line = one_line(text)
     return [f"# {part}" for part in textwrap.wrap(line, _WIDTH - 2)]
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from trimtab.records import Earnings
+from trimtab.status import Earnings
 
 INTERVAL = 2.0
 """People are shown this many standard deviations to either side: about 95%."""

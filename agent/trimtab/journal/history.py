@@ -151,7 +151,7 @@ class History:
             found += [Mark(time, kind, words, count) for time, words, count in rows]
         return found
 
-    def ends(self) -> list[sqlite3.Row]:
+    def _ends(self) -> list[sqlite3.Row]:
         """The first and the last steady state with the present objective, if there is any."""
         columns = "time, objective, objective_error, parameters"
         sql = f"SELECT {columns} {_STEADY} ORDER BY id {{}} LIMIT 1"
@@ -162,7 +162,7 @@ class History:
         ]
 
     def benefit(self) -> Benefit | None:
-        found = self.ends()
+        found = self._ends()
         if not found or found[0]["time"] == found[1]["time"]:
             return None
         first, last = found

@@ -3,18 +3,8 @@
 from datetime import datetime
 
 from trimtab.journal.amounts import INTERVAL
-from trimtab.records import (
-    TRACKING,
-    Decision,
-    Intent,
-    Level,
-    Notice,
-    Outcome,
-    Record,
-    Run,
-    Status,
-    Values,
-)
+from trimtab.records import TRACKING, Decision, Intent, Level, Notice, Outcome, Record, Run, Values
+from trimtab.status import Status
 
 _VERBS = {
     "moved": "Moving",

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from trimtab.benefit.sums import summed
 from trimtab.journal.reader import JournalReader
 from trimtab.journal.schema import from_row
-from trimtab.records import Account, Earnings, Run, Values
+from trimtab.records import Account, Run, Values
+from trimtab.status import Earnings
 
 
 @dataclass

@@ -12,16 +12,8 @@ from pydantic import ValidationError
 
 from trimtab.errors import Finding, InputError
 from trimtab.journal.schema import TABLES, Row, from_row, refusal, version_of
-from trimtab.records import (
-    Checkpoint,
-    Commissioning,
-    Decision,
-    Intent,
-    RefusedLogins,
-    Run,
-    Sample,
-    Status,
-)
+from trimtab.records import Checkpoint, Commissioning, Decision, Intent, RefusedLogins, Run, Sample
+from trimtab.status import Status
 
 
 class JournalReader:

@@ -25,8 +25,8 @@ from trimtab.records import (
     Remembered,
     Run,
     Sample,
-    Status,
 )
+from trimtab.status import Status
 
 _TAKEN = "another agent is using this journal"
 _LOSSES = {

@@ -5,6 +5,7 @@ import re
 from asyncua import ua
 
 from trimtab.errors import TrimtabError
+from trimtab.printable import one_line
 
 
 class LinkDown(TrimtabError):
@@ -51,7 +52,7 @@ def explained(error: Exception, endpoint: str, step: str, timeout: float) -> Lin
         return LinkDown(f"{endpoint} {error}")
     # The decoder quotes the bytes that it stumbled on, and those may hold a session's token.
     words = re.split(r"""\bb['"]|bytearray\(""", str(error))[0]
-    detail = "".join(c if c.isprintable() else " " for c in words[:200]).strip()
+    detail = one_line(words[:200]).strip()
     return LinkDown(
         f"{endpoint} gave an answer that does not follow OPC UA when asked to {step}"
         + f" ({detail})" * bool(detail)

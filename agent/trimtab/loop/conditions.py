@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from trimtab.loop.events import Output
-from trimtab.records import Alarm
+from trimtab.status import Alarm
 from trimtab.supervise.condition import Condition
 
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from trimtab.arrays import Array, Stored, StoredArray, as_array
 from trimtab.benefit.auditor import Assessment, Auditor
-from trimtab.benefit.observations import Observations
+from trimtab.benefit.observations import UNSTATED_NOISE, Observations
 from trimtab.benefit.stretch import Stretch
 from trimtab.benefit.sums import summed
 from trimtab.control.base import Reading
 from trimtab.loop.learning import named
 from trimtab.loop.parts import Parts
-from trimtab.records import Decision, Earnings
+from trimtab.records import Decision
+from trimtab.status import Earnings
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +24,6 @@ log = logging.getLogger(__name__)
 _UNMOVED = 1e-3
 # A measured parameter that is this share from its first value may have outdated those setpoints.
 _CHANGED = 0.05
-# The noise of a steady state in an older journal, in spreads, where the file states none.
-_UNSTATED_NOISE = 0.01
 
 
 class Books(Stored):
@@ -55,9 +54,7 @@ class Earning:
         supervisor, stated = parts.supervisor, settings.steady_state.min_wait
         self._stretch = Stretch(problem, supervisor.history, stated, supervisor.dynamic)
         self._now: Reading | None = None
-        self._unknown = "It is known once the plant has been watched for a while."
-        self.latest: Assessment | None = None
-        self.earnings = self._earnings()
+        self._show(None, "It is known once the plant has been watched for a while.")
 
     def _opened(self, live: list[str], earlier: Sequence[Decision]) -> Books:
         project, saved = self._parts.project, self._parts.learning.saved.books
@@ -77,7 +74,7 @@ class Earning:
 
     def _recalled(self, live: list[str], earlier: Sequence[Decision]) -> Observations | None:
         problem, seen = self._parts.project.problem, None
-        noise = np.where(np.isnan(problem.noise), _UNSTATED_NOISE * problem.y_scales, problem.noise)
+        noise = np.where(np.isnan(problem.noise), UNSTATED_NOISE * problem.y_scales, problem.noise)
         for decision in earlier:
             u, p, y = (
                 as_array([values.get(name, np.nan) for name in names])
@@ -127,7 +124,7 @@ class Earning:
         if self._idle(now.inputs, first):
             found = replace(found, gain=0.0, error=0.0, baseline=now.inputs)
         self._count(seconds, found.gain, found.error, now.time)
-        self._show(found, "")
+        self._show(found)
 
     def _idle(self, inputs: Array, first: Array) -> bool:
         """Advice that nobody has taken has earned nothing, whatever the baseline says."""
@@ -146,15 +143,14 @@ class Earning:
             }
             self.books = books.model_copy(update=sums)
 
-    def _show(self, found: Assessment | None, unknown: str) -> None:
-        self.latest, self._unknown = found, unknown
-        self.earnings = self._earnings()
+    def _show(self, found: Assessment | None, unknown: str = "") -> None:
+        self.latest, self.earnings = found, self._earnings(found, unknown)
 
-    def _earnings(self) -> Earnings:
-        project, books, found = self._parts.project, self.books, self.latest
+    def _earnings(self, found: Assessment | None, unknown: str) -> Earnings:
+        project, books = self._parts.project, self.books
         sums = summed(books.since, books.seconds, books.gain, books.error, project.objective_unit)
         if found is None:
-            return sums.model_copy(update={"caveats": (self._unknown,)})
+            return sums.model_copy(update={"caveats": (unknown,)})
         present = {
             "now": found.gain,
             "now_error": found.error,

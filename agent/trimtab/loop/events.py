@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from trimtab.loop.solving import Request, Result
+from trimtab.printable import one_line
 from trimtab.records import Checkpoint, Decision, Intent, Level, Notice, Record
 from trimtab.signals import Encoding, Readings, TagTroubles, WriteStatus
 
@@ -98,7 +99,7 @@ class Command:
 
     def __post_init__(self) -> None:
         """A name is tidied and never refused, since it must not stand in the way of a pause."""
-        words = "".join(c if c.isprintable() else " " for c in self.name).split()
+        words = one_line(self.name).split()
         object.__setattr__(self, "name", " ".join(words)[:LONGEST_NAME].rstrip())
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trimtab.loop.machine import Loop
-from trimtab.records import LimitState, Phase, State
+from trimtab.status import LimitState, Phase, State
 
 _TITLES: dict[State, str] = {
     "stopped": "Stopped",

@@ -6,9 +6,11 @@ from zoneinfo import ZoneInfo
 
 from trimtab.loop import events
 from trimtab.loop.events import Event, Output
+from trimtab.printable import one_line
 from trimtab.project import Project
-from trimtab.records import Alarm, Status, Values
+from trimtab.records import Values
 from trimtab.settings.publish import ACTIVE, ALARM, BENEFIT, MESSAGE, RECOMMENDED, Published
+from trimtab.status import Alarm, Status
 
 # In wall-clock seconds.
 _REFRESH = 10.0
@@ -82,7 +84,7 @@ class Bulletin:
         values: Published = {
             ACTIVE: float(status.in_control),
             ALARM: float(bool(status.standing)),
-            MESSAGE: "".join(c if c.isprintable() else " " for c in self._message(status)),
+            MESSAGE: one_line(self._message(status)),
             BENEFIT: status.earnings.now or 0.0,
             **{(*RECOMMENDED, name): value for name, value in advice.items()},
         }

@@ -8,7 +8,7 @@ from trimtab.loop.headline import headline
 from trimtab.loop.learning import named
 from trimtab.loop.machine import FAILURES, Loop
 from trimtab.loop.status_tables import limit_states, setpoint_states
-from trimtab.records import Attention, LimitState, State, Status
+from trimtab.status import Attention, LimitState, State, Status
 
 
 def _obstacle(loop: Loop) -> str | None:

@@ -5,8 +5,8 @@ import math
 from trimtab.arrays import Array
 from trimtab.loop.machine import Loop
 from trimtab.loop.rounding import as_set
-from trimtab.records import LimitStanding, LimitState, SetpointStanding, SetpointState
 from trimtab.signals import Encoding
+from trimtab.status import LimitStanding, LimitState, SetpointStanding, SetpointState
 
 _AT_BOUND = 1e-4
 """Of a range."""

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from trimtab.loop.events import Command, Reply
 from trimtab.project import Project
-from trimtab.records import Run, Status
+from trimtab.records import Run
 from trimtab.service.pace import Pace
 from trimtab.service.refusals import Refusals
+from trimtab.status import Status
 
 
 @dataclass

@@ -9,7 +9,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 
 from trimtab.journal.writer import Journal, JournalError, JournalLost
-from trimtab.records import Record, Sample, Status
+from trimtab.records import Record, Sample
+from trimtab.status import Status
 
 _BATCH_SECONDS, _PATIENCE = 0.5, 1.5
 _PRUNE_SECONDS = _RESTORE_SECONDS = _ROLL_UP_SECONDS = 5.0

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from trimtab.errors import suggest
+from trimtab.printable import one_line
 from trimtab.table.hints import TimeUnit, Unreadable
 
 _TIME = re.compile(
@@ -64,7 +65,7 @@ class Heading:
 
 def tidy(cell: str) -> str:
     """One line of printable text."""
-    printable = "".join(c if c.isprintable() else " " for c in cell[:_LONGEST])
+    printable = one_line(cell[:_LONGEST])
     return " ".join(unicodedata.normalize("NFC", printable).split())
 
 

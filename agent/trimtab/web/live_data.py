@@ -11,7 +11,8 @@ import numpy as np
 from trimtab.arrays import Array
 from trimtab.journal.amounts import earnings_words, gain_words
 from trimtab.journal.history import History
-from trimtab.records import Run, Status
+from trimtab.records import Run
+from trimtab.status import Status
 from trimtab.web.trends import Trend, trends
 
 _DIGITS = 4

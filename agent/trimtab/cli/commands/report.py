@@ -14,7 +14,7 @@ from trimtab.journal.history import History
 from trimtab.journal.narration import alarm_lines
 from trimtab.journal.period import period_of
 from trimtab.project import load_project
-from trimtab.records import Earnings
+from trimtab.status import Earnings
 from trimtab.web import history_blocks
 from trimtab.web.blocks import Block, Heading, Text
 from trimtab.web.contours import Contours

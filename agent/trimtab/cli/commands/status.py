@@ -14,7 +14,8 @@ from trimtab.durations import format_duration
 from trimtab.journal.amounts import earnings_words
 from trimtab.journal.history import History
 from trimtab.journal.narration import Narrator, alarm_lines
-from trimtab.records import Decision, Earnings, Run
+from trimtab.records import Decision, Run
+from trimtab.status import Earnings
 
 
 def _running(journal: Path, silent_for: float) -> bool:

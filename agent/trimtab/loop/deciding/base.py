@@ -11,7 +11,8 @@ from trimtab.loop.guard import Ruling
 from trimtab.loop.learning import Pending
 from trimtab.loop.parts import Parts
 from trimtab.loop.solving import Result
-from trimtab.records import Action, Decision, Phase
+from trimtab.records import Action, Decision
+from trimtab.status import Phase
 from trimtab.supervise.condition import Condition
 
 

@@ -23,7 +23,8 @@ from trimtab.loop.parts import Parts
 from trimtab.loop.settling import AT_REST
 from trimtab.loop.solving import Request, Result
 from trimtab.methods.base import Observation, Proposal, Situation, Trial
-from trimtab.records import Action, Decision, Phase
+from trimtab.records import Action, Decision
+from trimtab.status import Phase
 
 _BLOCKS_PER_STEP = 2
 # In windows: how long each tilt of the cost lasts, and how soon they fade while nothing changes.

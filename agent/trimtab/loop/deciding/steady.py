@@ -18,7 +18,8 @@ from trimtab.loop.parts import Parts
 from trimtab.loop.settling import Detector, Settling
 from trimtab.loop.solving import Request, Result, estimated_limits
 from trimtab.methods.base import Observation, Situation
-from trimtab.records import Action, Decision, Phase
+from trimtab.records import Action, Decision
+from trimtab.status import Phase
 from trimtab.steady.watch import Verdict, Watch
 
 # A parameter's change of this many deadbands is answered sooner than the rest.
