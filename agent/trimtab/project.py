@@ -13,6 +13,7 @@ from trimtab.control.registry import CONTROL_LAWS, law_type
 from trimtab.errors import Finding, InputError, SolveError, suggest
 from trimtab.language.ranges import Ranges
 from trimtab.language.reading import PLANT_KEYS, make_agent_plain, make_plain
+from trimtab.language.unserved import do_without_server
 from trimtab.methods.base import Method, MethodOptions, OptionError
 from trimtab.methods.registry import METHODS, method_type
 from trimtab.model.agent_checks import check_agent
@@ -43,6 +44,11 @@ class Project:
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the settings cross to another process, which compiles the model for itself."""
         return Project, tuple(getattr(self, part.name) for part in fields(self))
+
+    def with_settings(self, **changes: Any) -> "Project":
+        """With these keys of the agent file replaced, unchecked."""
+        given = {key: getattr(self.settings, key) for key in AgentFile.model_fields}
+        return replace(self, settings=AgentFile.model_construct(**given | changes))
 
     @property
     def name(self) -> str:
@@ -141,10 +147,12 @@ def load_project(
     overrides: Mapping[str, Any] | None = None,
     *,
     method: str | Mapping[str, Any] | None = None,
+    served: bool = True,
 ) -> Project:
     """Reads and checks an agent file. ``overrides`` replace its keys, as in "opcua.endpoint".
 
     ``method`` replaces the file's, but naming the file's own method keeps its options.
+    A file that is not ``served`` needs no ``opcua`` block and no nodes.
     """
     agent = Document(Path(path))
     if method and method != agent.section("method").get("name"):
@@ -156,6 +164,8 @@ def load_project(
         make_agent_plain(agent, ranges)
     except InputError as error:  # a size that is missing may be the model's fault
         raise InputError(*(model_findings or error.findings)) from None
+    if not served:
+        do_without_server(agent)
     settings = agent.validate(AgentFile)
     options = _options(agent, "method", METHODS, method_type, "auto")
     when = agent.section("schedule").get("when")

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from trimtab.loop.solving import solve
 from trimtab.loop.status import status_of
 from trimtab.project import Project
 from trimtab.records import Record
-from trimtab.settings.agent import AgentFile
 from trimtab.settings.plant import PlantFile
 from trimtab.signals import HEARTBEAT
 from trimtab.steady.watch import Verdict
@@ -50,11 +48,7 @@ def _sparing_exact_sensors(project: Project, plant: PlantFile, names: Mapping[st
         for name, tag in measurements.items()
         if tag.noise and names[name] not in noisy
     }
-    if not exact:
-        return project
-    given = {key: getattr(project.settings, key) for key in AgentFile.model_fields}
-    given |= {"measurements": measurements | exact}
-    return replace(project, settings=AgentFile.model_construct(**given))
+    return project.with_settings(measurements=measurements | exact) if exact else project
 
 
 class Bench:
