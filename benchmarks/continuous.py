@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from benchmarks.plants import movement, wandering
+from benchmarks.plants import movement, responsive, wandering
 from benchmarks.plants import restless as cases
 from benchmarks.plants.case import Case
 from benchmarks.plants.restless import NAMES, calm, restless
@@ -24,6 +24,13 @@ from trimtab.errors import InputError
 
 SAFE = {"over": 0.01, "worst": 0.05, "travel": 5}
 MISSED = {"reactor": 0.03, "tanks": 0.045, "cstr": 0.09}
+POOLED = {
+    "generated": {},
+    "held_out": {},
+    "wide": {"missed": 0.1},
+    "wide_held_out": {"missed": 0.1},
+}
+"""The groups with a line for all their plants, and that line's own aims."""
 FORMATS = {
     "missed": "6.1%", "over": "6.1%", "worst": "5.3f", "travel": "5.1f", "moving": "4.0%",
     "swings": "4.1f", "span": "4.2f", "alarms": "4.1f", "seconds": "5.1f",
@@ -54,6 +61,12 @@ def _generated(seeds):
     return [Row(case.name, case, aims) for case in map(wandering.wandering, seeds)]
 
 
+def _wide(seeds):
+    """No plant may do worse than holding still. `POOLED` has the aims for the mean of them all."""
+    aims = {"missed": 1, "over": SAFE["over"]}
+    return [Row(case.name, case, aims) for case in map(responsive.responsive, seeds)]
+
+
 def _analyser():
     forms = {
         "keys": cases.slow_analyser(),
@@ -73,6 +86,8 @@ GROUPS = {
     "dynamics": _dynamics,
     "generated": lambda: _generated(wandering.USED_IN_TUNING),
     "held_out": lambda: _generated(wandering.HELD_OUT),
+    "wide": lambda: _wide(responsive.USED_IN_TUNING),
+    "wide_held_out": lambda: _wide(responsive.HELD_OUT),
     "equalities": lambda: [
         Row("fuel cell, steps", cases.fuel_cell(), windows=90),
         Row("fuel cell, wandering", cases.fuel_cell(wanders=True)),
@@ -140,8 +155,8 @@ def rehearse(groups, options):
                 aims = row.aims | ({} if "control" in row.case.agent else {"span": 1})
                 print(line(f"  {row.name}", runs, aims), flush=True)
                 pooled += [(figures, None) for figures, _ in runs]
-            if group in ("generated", "held_out"):
-                print(line("  all", pooled, aims), flush=True)
+            if group in POOLED:
+                print(line("  all", pooled, aims | POOLED[group]), flush=True)
     finally:
         if pool:
             pool.shutdown(cancel_futures=True)
@@ -193,7 +208,7 @@ def _slow_reactor():
 def main():
     known = [*GROUPS, "speed"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="*", help=f"of {', '.join(known)}; all but held_out")
+    parser.add_argument("groups", nargs="*", help=f"of {', '.join(known)}; all but the held out")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--when", choices=("continuous", "steady"), default="continuous")
@@ -206,7 +221,7 @@ def main():
     for flag, least in (("seeds", 1), ("jobs", 1), ("windows", 1), ("first_seed", 0)):
         if (value := getattr(options, flag)) is not None and value < least:
             parser.error(f"--{flag.replace('_', '-')} must be at least {least}")
-    groups = list(dict.fromkeys(options.groups)) or [g for g in known if g != "held_out"]
+    groups = list(dict.fromkeys(options.groups)) or [g for g in known if "held_out" not in g]
     if rehearsed := [group for group in groups if group != "speed"]:
         rehearse(rehearsed, options)
     if "speed" in groups:

@@ -5,6 +5,8 @@ whole plant along an input, and its optimum with it; ``upset_NAME`` adds to one 
 Together they move each measurement by 10% to 30% of its spread, as a standard deviation.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -23,17 +25,27 @@ START_MARGIN = 3
 
 
 def wandering(seed):
-    random, size = np.random.default_rng([seed, 1]), 2 + seed % 3
+    random = np.random.default_rng([seed, 1])
+    drawn, shift, upsets = safely_started(f"wandering {seed}", 2 + seed % 3, random)
+    case = disturbed(drawn.case, shift, upsets)
+    return lagged(case, case.window / LAGS_IN_A_WINDOW, random)
+
+
+def safely_started(title, size, random, further=0.0):
+    """A steady plant with limits and a fair start, and the shift and upsets that it can bear.
+
+    The start also leaves room for a ``further`` disturbance, as a share of each spread.
+    """
     while True:
-        drawn = draw(f"wandering {seed}", size, random)
+        drawn = draw(title, size, random)
         if not drawn.bounds:
             continue
         box = random.uniform(0, 1, (1000, size))
         total, shift, upsets = _sizes(drawn, box, random)
+        total = {n: np.hypot(total[n], further * f(box).std()) for n, f in drawn.values.items()}
         start = _start(drawn, box, total, _wandering_loss(drawn, box, shift, upsets, random))
         if start is not None:
-            case = _disturbed(_started_at(drawn.case, start), shift, upsets)
-            return lagged(case, case.window / LAGS_IN_A_WINDOW, random)
+            return replace(drawn, case=_started_at(drawn.case, start)), shift, upsets
 
 
 def _sizes(drawn, box, random):
@@ -99,7 +111,7 @@ def _started_at(case, start):
     return case.changed(model={"inputs": inputs}, plant={"inputs": inputs})
 
 
-def _disturbed(case, shift, upsets):
+def disturbed(case, shift, upsets):
     scaled = [f"z{k}" for k in range(len(case.model["inputs"]))]
     added = {z: (f"shift_{z}", shift) for z in scaled}
     added |= {name: (f"upset_{name}", sigma) for name, sigma in upsets.items()}
