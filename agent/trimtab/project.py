@@ -23,7 +23,7 @@ from trimtab.model.problem import Problem
 from trimtab.model.symbolic import Model
 from trimtab.settings.agent import AgentFile, FixedParameter
 from trimtab.settings.document import Document, Source
-from trimtab.settings.model import Input, ModelFile
+from trimtab.settings.model import Input, ModelFile, Parameter
 from trimtab.settings.plant import PlantFile, event_findings
 
 Built = TypeVar("Built")
@@ -62,7 +62,7 @@ class Project:
     def problem(self) -> Problem:
         settings = self.settings
         return Problem(
-            Model(self.model),
+            Model(self.model, clipped=True),
             settings.minimize or settings.maximize or "",
             maximize=settings.minimize is None,
             limits=limits_of(settings.constraints, self.model.arities),
@@ -120,6 +120,7 @@ class Project:
                 [list(model.parameters.items()), list(model.states), model.time_unit],
                 [sorted(model.define.items()), model.equations],
                 *((name, x.x, x.y, x.z) for name, x in sorted(model.tables.items())),
+                *((name, x.min, x.max) for name, x in model.ranges.items()),
             ],
             "problem": [
                 [settings.minimize, settings.maximize],
@@ -176,6 +177,8 @@ def load_project(
     spec = _checked(model, _kind(model)) if model else None
     if model or agent.data.get("model") is None:
         check_agent(agent, model)
+    if spec and model and settings:
+        _check_ranges(spec, model, settings, agent)
     model_findings += model.findings if model else []
     if settings is None or agent.findings or model_findings:
         raise InputError(*_in_order(agent.findings), *_in_order(model_findings))
@@ -212,7 +215,29 @@ def _kind(document: Document) -> type[ModelFile]:
 def _checked(document: Document, kind: type[Spec]) -> Spec | None:
     spec = document.validate(kind)
     check_model(document)
+    # A plant may start anywhere, whatever the model that it extends says of itself.
+    for name, entry in spec.ranges.items() if spec and kind is ModelFile else ():
+        _check_range(document, name, entry.value, entry)
     return spec
+
+
+def _check_range(document: Document, name: str, value: float, entry: Parameter) -> None:
+    if not entry.covers(value):
+        cause = f"{value:g} is outside the range in which the model holds, {entry.extent}"
+        document.report(("parameters", name), cause)
+
+
+def _check_ranges(spec: ModelFile, model: Document, settings: AgentFile, agent: Document) -> None:
+    """The values that an agent starts from: its own file's, or else its model's."""
+    given = _given_values(settings)
+    for name, entry in spec.ranges.items():
+        _check_range(agent if name in given else model, name, given.get(name, entry.value), entry)
+
+
+def _given_values(settings: AgentFile) -> dict[str, float]:
+    given = settings.parameters.items()
+    values = {n: x.value if isinstance(x, FixedParameter) else x.initial for n, x in given}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _sound(document: Document, kind: type[Spec]) -> Spec:
@@ -268,8 +293,7 @@ def _effective_model(spec: ModelFile | None, settings: AgentFile) -> ModelFile:
             entry["initial"] = min(max(entry["initial"], entry["min"]), entry["max"])
         inputs[name] = Input(**entry)
     parameters = dict(spec.parameters) if spec else {}
-    for name, given in settings.parameters.items():
-        value = given.value if isinstance(given, FixedParameter) else given.initial
-        parameters[name] = parameters.get(name, 1.0) if value is None else value
+    parameters |= {name: 1.0 for name in settings.parameters if name not in parameters}
+    parameters |= _given_values(settings)
     base = spec or ModelFile(inputs=inputs)
     return base.model_copy(update={"inputs": inputs, "parameters": parameters})

@@ -3,6 +3,7 @@ import pytest
 import yaml
 
 from tests.fit.records import fit, noisy, respond, steps, write_csv
+from trimtab.project import load_model
 
 A = steps(1, moves=6, hold=40)
 MODEL = """# My own words.
@@ -97,3 +98,19 @@ def test_mistakes_name_their_cause(run):
     assert 'model.yaml:8: equations[1]: unknown name "taw"' in run(
         MODEL.replace("/ tau", "/ taw"), columns
     )
+
+
+@pytest.mark.parametrize("key", ["k", "k[1..1]"], ids=["in place", "by extends"])
+@pytest.mark.parametrize("truth", [2, 5])
+def test_a_fitted_parameter_keeps_its_range_or_widens_it(run, tmp_path, key, truth):
+    name = key.replace("..1", "")
+    model = f"""inputs: {{a: {{min: 0, max: 10}}}}
+parameters:
+  {key}: {{value: 1, min: 0.5, max: 3}}
+define:
+  y: {name} * a"""
+    report = run(model, {"a": A, "y": noisy(truth * A, 0.01)})
+    entry = load_model(tmp_path / "fitted.yaml")[0].ranges[name]
+    assert (entry.value, *entry.ends) == pytest.approx((truth, 0.5, max(truth, 3)), rel=0.01)
+    assert ["widened" in text for text in report["warnings"]] == [True] * (truth > 3)
+    assert ("extends" in (tmp_path / "fitted.yaml").read_text()) == (key != name)

@@ -40,7 +40,7 @@ def _allow_extends(root: dict[str, Any], definitions: dict[str, Any]) -> None:
     complete = {"additionalProperties": {"required": definitions["Input"].pop("required")}}
     root["if"] = {"required": ["extends"]}
     root["else"] = {"required": root.pop("required"), "properties": {"inputs": complete}}
-    del definitions["Table"]["required"]
+    del definitions["Table"]["required"], definitions["Parameter"]["required"]
     for key in ("parameters", "tables", "define", "units"):
         block = root["properties"][key]
         block["additionalProperties"] = {"anyOf": [block["additionalProperties"], {"type": "null"}]}

@@ -142,13 +142,18 @@ class Calibration:
             predictions, "The equations may lack something, or another parameter may be wrong."
         )
         warnings += [] if converged else ["The search did not converge; try other starting values."]
+        warnings += [
+            f"{name} is fitted outside its range, {entry.extent}, so the range was widened."
+            for name, entry in model.spec.ranges.items()
+            if name in verdicts and not entry.covers(verdicts[name].value)
+        ]
         sentence = other.as_test if other else HELD_OUT
         if test.centre:
             sentence += f" The errors are those of means over {format_duration(test.step)}."
         origin = f"{self._path.name}, with {listed(names)} fitted to {Path(data.file).name}."
         before = model.spec.parameters
         text = header(origin, sentence, predictions, warnings)
-        text = calibrated_text(self._path, self._target, text, before, verdicts)
+        text = calibrated_text(self._path, self._target, text, model.spec, verdicts)
         rows = [
             {"name": n, "before": before[n], "value": v.value, "standard_error": v.error}
             for n, v in verdicts.items()

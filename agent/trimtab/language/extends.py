@@ -12,7 +12,7 @@ from trimtab.settings.yaml_tree import KeyPath
 
 MAX_FILES = 8
 
-_SHORTHANDS = {"states": "initial", "sensors": "noise"}
+_SHORTHANDS = {"states": "initial", "sensors": "noise", "parameters": "value"}
 # Here an empty entry is one with all its defaults. Elsewhere it removes the base's.
 _MAY_BE_EMPTY = ("states", "sensors")
 _PATHS = ("certificate", "private_key", "trust_folder", "password_file")
@@ -75,7 +75,8 @@ class Merge:
         merged = base | own
         for key, old in base.items():
             here, new = (*path, key), own.get(key)
-            if len(path) == 1 and (short := _SHORTHANDS.get(str(path[0]))):
+            short = _SHORTHANDS.get(str(path[0])) if len(path) == 1 else None
+            if short and (isinstance(old, dict) or isinstance(new, dict)):
                 old, new = (x if isinstance(x, dict | None) else {short: x} for x in (old, new))
             if new is None and key in own and path and path[0] not in _MAY_BE_EMPTY:
                 del merged[key]

@@ -6,6 +6,7 @@ from trimtab.language.entries import Entries
 from trimtab.language.extends import Merge, chain
 from trimtab.language.ranges import Ranges
 from trimtab.language.table_files import read_tables
+from trimtab.model.checks import parameter_values
 from trimtab.settings.document import Document
 from trimtab.settings.yaml_tree import KeyPath
 
@@ -18,8 +19,7 @@ def make_plain(document: Document) -> Ranges:
     A size such as N in ``x[1..N]`` has its last value in every file of the chain.
     """
     documents = chain(document)
-    given = {name: x for each in documents for name, x in each.section("parameters").items()}
-    ranges = Ranges({name: x for name, x in given.items() if type(x) in (int, float)})
+    ranges = Ranges(parameter_values(*documents))
     for k, each in enumerate(documents):
         Entries(each, ranges).write_out()
         read_tables(each)

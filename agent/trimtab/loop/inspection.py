@@ -75,6 +75,7 @@ class Inspection:
         conditions.update(out, "sensors", found.sensors)
         conditions.update(out, "effects", supervisor.effects.conditions)
         conditions.update(out, "tables", supervisor.tables.conditions)
+        conditions.update(out, "ranges", supervisor.ranges.conditions)
         alarmed = conditions.get("limits")
         conditions.update(out, "limits", supervisor.limits.conditions(self._response))
         for line in found.news:

@@ -82,6 +82,17 @@ def declared_names(document: Document) -> dict[str, str]:
     return names
 
 
+def parameter_values(*documents: Document) -> dict[str, float]:
+    """Those that are written as numbers, with or without a range. The last document prevails."""
+    values: dict[str, Any] = {}
+    for document in documents:
+        for name, entry in document.section("parameters").items():
+            values[name] = (
+                entry.get("value", values.get(name)) if isinstance(entry, dict) else entry
+            )
+    return {name: value for name, value in values.items() if type(value) in (int, float)}
+
+
 def check_model(document: Document) -> None:
     names = declared_names(document)
     vocabulary = Vocabulary(document, names, document)
@@ -131,8 +142,7 @@ def _check_delays(document: Document, trees: list[tuple[KeyPath, Node]]) -> None
         cause = f"the model has {len(delays):,} delays, over the limit of {MAX_DELAYS}"
         document.report(list(delays.values())[MAX_DELAYS], cause)
         return
-    given = document.section("parameters").items()
-    numbers = {n: CASADI.number(str(x)) for n, x in given if type(x) in (int, float)}
+    numbers = {n: CASADI.number(str(x)) for n, x in parameter_values(document).items()}
     for delay, path in delays.items():
         if {*names_in(delay.time)} <= numbers.keys():
             time = float(CASADI.build(delay.time, numbers))

@@ -38,6 +38,7 @@ class Delays:
     def build(self, symbols: Any) -> tuple[Any, Any]:
         """The signals and the times, from these values of the names."""
         delays, unit = self.model.delays, SECONDS[self.model.spec.time_unit]
+        symbols = self.model.within_ranges(symbols)
         signals = column([CASADI.build(delay.signal, symbols) for delay in delays])
         return signals, column([unit * CASADI.build(delay.time, symbols) for delay in delays])
 

@@ -26,6 +26,11 @@ def _guess(state: State) -> float:
     return 1.0 if state.max is None else state.max - 1
 
 
+def _clip(value: Any, low: float, high: float) -> Any:
+    """Unlike fmin and fmax, it keeps a NaN, and has the whole slope at either end."""
+    return ca.if_else(value < low, low, ca.if_else(value > high, high, value))
+
+
 class Model:
     """The equations ``M dx/dt = f(x, u, p)``, with time in seconds.
 
@@ -34,10 +39,15 @@ class Model:
     i where ``differential[i]``; the other rows are the algebraic equations.
 
     Here a delay passes its signal straight on, as at steady state. See `Delays` for the rest.
+
+    With ``clipped``, as for an agent, the definitions and equations see each parameter within
+    ``p_min`` and ``p_max``. Its own entry in ``symbols`` is the true value all the same.
     """
 
-    def __init__(self, spec: ModelFile) -> None:
+    def __init__(self, spec: ModelFile, *, clipped: bool = False) -> None:
         self.spec = spec
+        ends = {name: entry.ends for name, entry in spec.ranges.items()}
+        self._clipped = ends if clipped else {}
         self.states = tuple(spec.states)
         self.inputs = tuple(spec.inputs)
         self.parameters = tuple(spec.parameters)
@@ -67,20 +77,27 @@ class Model:
         self.u_max = as_array([entry.max for entry in inputs])
         self.u_initial = as_array([entry.start for entry in inputs])
         self.p_nominal = as_array(list(spec.parameters.values()))
+        bounds = [ends.get(name, (-np.inf, np.inf)) for name in self.parameters]
+        self.p_min = as_array([low for low, _ in bounds])
+        self.p_max = as_array([high for _, high in bounds])
         self.x_min = as_array([-np.inf if s.min is None else s.min for s in states])
         self.x_max = as_array([np.inf if s.max is None else s.max for s in states])
         self.x_guess = np.clip(as_array([_guess(s) for s in states]), self.x_min, self.x_max)
 
+    def within_ranges(self, symbols: Values) -> dict[Any, Any]:
+        """These values of the names, as the model's own expressions see them."""
+        return {**symbols, **{n: _clip(symbols[n], *ends) for n, ends in self._clipped.items()}}
+
     def rates(self, symbols: Values) -> Any:
         """f, from these values of the names."""
-        unit = SECONDS[self.spec.time_unit]
+        unit, symbols = SECONDS[self.spec.time_unit], self.within_ranges(symbols)
         rows = zip(self.equations, self.differential, strict=True)
         return column([CASADI.build(tree, symbols) / (unit if rate else 1) for tree, rate in rows])
 
     def define(self, known: Values, algebra: Algebra = CASADI) -> dict[Any, Any]:
         """``known`` with every definition added. A name that is already known is left as it is."""
-        values = {**self._tables, **known}
+        values = {**self._tables, **self.within_ranges(known)}
         for name, tree in self.definitions.items():
             if name not in values:
                 values[name] = algebra.build(tree, values)
-        return values
+        return {**values, **known}

@@ -47,13 +47,19 @@ def _arguments(node: Node) -> Iterator[tuple[str, int, Node]]:
 class TableRanges:
     def __init__(self, problem: Problem) -> None:
         self._problem, model = problem, problem.model
-        trees = [*model.definitions.values(), *model.equations]
-        trees += [x.node for g in problem.limits for x in (g.comparison.left, g.comparison.right)]
+        own = [*model.definitions.values(), *model.equations]
+        trees = [x.node for g in problem.limits for x in (g.comparison.left, g.comparison.right)]
         trees.append(parse_expression(problem.objective, model.spec.arities))
-        self._reads = list(dict.fromkeys(read for tree in trees for read in _arguments(tree)))
+        groups = ((own, model.within_ranges(problem.symbols)), (trees, problem.symbols))
+        reads = [
+            (read, symbols)
+            for group, symbols in groups
+            for read in dict.fromkeys(read for tree in group for read in _arguments(tree))
+        ]
+        self._reads = [read for read, _ in reads]
         axes = (model.spec.tables[table].axes[axis] for table, axis, _ in self._reads)
         self._low, self._high = as_array([(min(x), max(x)) for x in axes]).reshape(-1, 2).T
-        values = column([CASADI.build(node, problem.symbols) for *_, node in self._reads])
+        values = column([CASADI.build(node, symbols) for (*_, node), symbols in reads])
         self._values = Compiled([model.x, model.u, model.p, problem.y], values)
 
     def at(self, *predictions: Prediction) -> dict[str, Excursion]:

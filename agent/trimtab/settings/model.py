@@ -1,8 +1,19 @@
 """The model file."""
 
-from typing import Annotated, Literal, Self
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, WithJsonSchema, model_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 
 from trimtab.settings.fields import FORMAT, Format, Name, Number, Range, Section, shorthand
 from trimtab.settings.tables import WrittenTable
@@ -36,6 +47,37 @@ class State(Range):
     unit: str = ""
 
 
+class Parameter(Range):
+    """A number, with the range of it in which the model holds."""
+
+    value: Number
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        low = -math.inf if self.min is None else self.min
+        return low, math.inf if self.max is None else self.max
+
+    @property
+    def extent(self) -> str:
+        """The range, for a sentence."""
+        if self.min is None:
+            return f"up to {self.max:g}"
+        return f"from {self.min:g} " + ("upwards" if self.max is None else f"to {self.max:g}")
+
+    def covers(self, value: float) -> bool:
+        low, high = self.ends
+        return low <= value <= high
+
+
+def _value(given: Any, plain: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+    if isinstance(given, dict):
+        return Parameter.model_validate(given, context=info.context).value
+    return plain(given)
+
+
+_Value = Annotated[Number, WrapValidator(_value, json_schema_input_type=Parameter | float)]
+
+
 class ModelFile(Section):
     """Equations that describe a plant."""
 
@@ -44,7 +86,7 @@ class ModelFile(Section):
     time_unit: Literal["s", "min", "h"] = "s"
     """The unit of time in der(x)."""
     inputs: Annotated[dict[Name, Input], Field(min_length=1)]
-    parameters: dict[Name, Number] = Field(default_factory=dict)
+    parameters: dict[Name, _Value] = Field(default_factory=dict)
     states: dict[Name, Annotated[State, shorthand("initial", State, float | None)]] = Field(
         default_factory=dict
     )
@@ -58,6 +100,22 @@ class ModelFile(Section):
     """One for each state: "der(x) = ..." or "a = b"."""
     units: dict[Name, str] = Field(default_factory=dict)
     """Units of parameters and definitions, for display."""
+    _ranges: dict[str, Parameter] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _keep_ranges(cls, data: Any, build: ModelWrapValidatorHandler[Self]) -> Self:
+        spec = build(data)
+        if isinstance(data, dict):
+            given = (data.get("parameters") or {}).items()
+            blocks = {n.strip(): Parameter(**x) for n, x in given if isinstance(x, dict)}
+            spec._ranges = {n: x for n, x in blocks.items() if (x.min, x.max) != (None, None)}
+        return spec
+
+    @property
+    def ranges(self) -> Mapping[str, Parameter]:
+        """The parameters that state where the model holds. ``parameters`` has the values in use."""
+        return self._ranges
 
     @property
     def arities(self) -> dict[str, int]:

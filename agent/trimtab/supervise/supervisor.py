@@ -21,7 +21,7 @@ from trimtab.supervise.obedience import Obedience
 from trimtab.supervise.redundancy import Agreement, Redundancy
 from trimtab.supervise.running import Running
 from trimtab.supervise.steps import Steps, StepWatch
-from trimtab.supervise.tables import TableWatch
+from trimtab.supervise.tables import ParameterWatch, TableWatch
 
 _ANALYSER = 0.01
 """The noise of an analyser that states none, in its spreads."""
@@ -75,6 +75,7 @@ class Supervisor:
         self.running = Running(problem, settings.running)
         self.limits = LimitWatch(problem, history, units)
         self.tables = TableWatch(problem)
+        self.ranges = ParameterWatch(problem, settings.live_parameters, history.window)
         self.obedience = Obedience(problem, history.window)
         self.effects = EffectWatch(problem, history, earlier.dead)
         self.steps = StepWatch(problem, history, set(settings.live_parameters), earlier.steps)
@@ -150,6 +151,7 @@ class Supervisor:
         estimator, believed, estimate, slow = self.estimator, readings, None, analysers.slow
         fall, self.scene = self.falls.state.fall, None
         self._parameters = np.where(np.isnan(parameters), self._parameters, parameters)
+        self.ranges.check(time, self._parameters)
         if not np.isnan(inputs).any():
             self._inputs = inputs
         if self._inputs is not None:
