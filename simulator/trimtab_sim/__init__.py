@@ -6,11 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from trimtab_sim.plant import Plant
     from trimtab_sim.rehearsal import rehearse
-    from trimtab_sim.results import Alarm, Benefit, LimitScore, Move, Point, Rehearsal, Run, Scores
+    from trimtab_sim.results import (
+        Alarm,
+        Benefit,
+        LimitScore,
+        Move,
+        Point,
+        Rehearsal,
+        Run,
+        Scores,
+        Trend,
+    )
 
 __all__ = [
     "Alarm", "Benefit", "LimitScore", "Move", "Plant", "Point", "Rehearsal", "Run", "Scores",
-    "rehearse",
+    "Trend", "rehearse",
 ]  # fmt: skip
 
 

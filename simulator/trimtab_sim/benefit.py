@@ -10,6 +10,7 @@ from trimtab.arrays import Array, as_array, exact_mean
 from trimtab.benefit.baseline import Baseline
 from trimtab.errors import SolveError
 from trimtab.journal.amounts import INTERVAL
+from trimtab.loop.machine import Loop
 from trimtab.model.problem import Problem
 from trimtab_sim.gaps import steady_costs
 from trimtab_sim.observed import Course, ObservedBench
@@ -21,8 +22,13 @@ _PARTS = 100
 
 
 def benefit(bench: ObservedBench) -> Benefit:
-    claim, course = bench.loop.ledger.earning.earnings, bench.course()
-    true = _true_average(bench.truth, course) if bench.truth and course else math.nan
+    truth, course = bench.truth, bench.course()
+    return claimed(bench.loop, _true_average(truth, course) if truth and course else math.nan)
+
+
+def claimed(loop: Loop, true: float) -> Benefit:
+    """The loop's claim, beside a ``true`` average."""
+    claim = loop.ledger.earning.earnings
     if claim.average is None or claim.average_error is None:
         return Benefit(true_average=true)
     average, doubt = claim.average, claim.average_error

@@ -36,12 +36,12 @@ def score_cycles(
     """Losses are shares of the gap at ``start``, or else at the first cycle."""
     points, unit = [], None
     if truth and start and (first := _score(truth, start, {})):
-        unit = _unit(truth, first)
+        unit = unit_of(truth, first)
     for cycle in cycles:
         decision = cycle.decision
         point = Point(decision.time, decision.inputs, decision.kind, decision.reason)
         if truth and (score := _score(truth, cycle.inputs, cycle.parameters)):
-            unit = unit or _unit(truth, score)
+            unit = unit or unit_of(truth, score)
             point = replace(
                 point,
                 objective=score.objective,
@@ -54,7 +54,7 @@ def score_cycles(
     return tuple(points), unit
 
 
-def _unit(truth: Truth, start: Score) -> LossUnit:
+def unit_of(truth: Truth, start: Score) -> LossUnit:
     """A start at the optimum, or beyond a limit, has no loss to compare with."""
     spread = float(truth.problem.scales[0])
     return LossUnit("start", start.gap) if start.gap > 1e-3 * spread else LossUnit("spread", spread)

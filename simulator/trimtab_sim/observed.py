@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,12 @@ from trimtab.loop.events import Event, Output
 from trimtab.project import Project
 from trimtab.records import Record
 from trimtab.settings.plant import PlantFile
+from trimtab.supervise.running import Running
+from trimtab_sim.attendance import AlarmLog, IdleClock, optimizing
 from trimtab_sim.bench import Bench
-from trimtab_sim.results import Alarm, Move
+from trimtab_sim.plc import Plc
+from trimtab_sim.process import Process
+from trimtab_sim.results import Move
 from trimtab_sim.truth import Truth
 
 
@@ -56,12 +60,17 @@ class ObservedBench(Bench):
         self._names = {name: self.wiring.plant_names[name] for name in project.problem.inputs}
         self.start = {name: plant.inputs[own].start for name, own in self._names.items()}
         self.moves: list[Move] = []
-        self.alarms: list[Alarm] = []
-        self._standing: dict[str, int] = {}
+        self._alarm_log, self.idle_clock = AlarmLog(), IdleClock()
+        self.alarms, self._noise_seed = self._alarm_log.alarms, seed
+        self._running = Running(project.problem, project.settings.running)
         self._rows = array("d")
         self._widths: list[int] = []
         self.plc.process.on_move = self._note_move
         self._note_move()
+
+    def fresh_plc(self) -> Plc:
+        """The same plant at its start, with the same events to come."""
+        return Plc(Process(self.plc.spec, self._noise_seed, self._instant))
 
     def standing(self) -> dict[str, str]:
         """The text of each standing alarm, by its key."""
@@ -69,13 +78,7 @@ class ObservedBench(Bench):
 
     def handle(self, event: Event) -> Output:
         out = super().handle(event)
-        standing = self.standing()
-        for key in [key for key in self._standing if key not in standing]:
-            k = self._standing.pop(key)
-            self.alarms[k] = replace(self.alarms[k], until=self.time)
-        for key in [key for key in standing if key not in self._standing]:
-            self._standing[key] = len(self.alarms)
-            self.alarms.append(Alarm(self.time, None, standing[key]))
+        self._alarm_log.note(self.time, self.standing())
         return out
 
     def look(self, glance: bool = True) -> None:
@@ -83,10 +86,27 @@ class ObservedBench(Bench):
             super().look()
             return
         self._note_plant()
-        before = self.moves[-1:], bool(self._standing)
+        before = self.moves[-1:], self._alarm_log.alarmed
         super().look(glance=False)
-        if before != (self.moves[-1:], bool(self._standing)):
+        if before != (self.moves[-1:], self._alarm_log.alarmed):
             self._note_plant()
+        self.idle_clock.note(self.time, not optimizing(self.loop, self.time) and self._unit_runs())
+
+    def _unit_runs(self) -> bool:
+        """By the agent file's ``running``, on the true values of what it reads."""
+        if not self._project.settings.running:
+            return True
+        process, problem = self.plc.process, self._project.problem
+        sensed = dict(zip(process.spec.sensors, process.truth().tolist(), strict=True))
+        own = process.parameters | sensed | process.inputs
+        true = {name: own.get(tag, np.nan) for name, tag in self.wiring.plant_names.items()}
+        true = self._project.model.parameters | true
+        u, p, y = (
+            as_array([true[name] for name in names])
+            for names in (problem.inputs, problem.parameters, problem.measurements)
+        )
+        estimate = self.loop.supervisor.estimator.estimate
+        return not self._running.check(u, p, y, estimate.present[0] if estimate else None)
 
     def finish(self, time: float) -> None:
         """Runs up to ``time`` exactly, which may lie between two samples."""
@@ -105,7 +125,7 @@ class ObservedBench(Bench):
 
     def _note_plant(self) -> None:
         if self.truth:
-            parts = [as_array([self.time, bool(self._standing)])]
+            parts = [as_array([self.time, self._alarm_log.alarmed])]
             parts += self.truth.observe(self.plc.process)
             self._widths = self._widths or [len(part) for part in parts]
             self._rows.frombytes(np.concatenate(parts).tobytes())

@@ -1,20 +1,15 @@
 """Rehearsing an agent on a simulated plant, and scoring it against the plant's true optimum."""
 
-import math
-import multiprocessing
-import os
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from trimtab.durations import parse_duration
 from trimtab.errors import Finding, InputError, SolveError
 from trimtab.loop.events import Output
-from trimtab.loop.settling import timeout_of
 from trimtab.loop.status import status_of
 from trimtab.project import Project, load_plant, load_project
 from trimtab.records import Decision, Record, Sample
@@ -22,36 +17,21 @@ from trimtab.settings.plant import PlantFile
 from trimtab_sim.bench import Bench
 from trimtab_sim.benefit import benefit
 from trimtab_sim.cycles import Cycle, cycle_of, score_cycles
+from trimtab_sim.ending import final_losses
+from trimtab_sim.external.run import run_simulator
+from trimtab_sim.external.simulator import Factory
+from trimtab_sim.external.sources import Source, label_of, names_simulator
+from trimtab_sim.jobs import run_seeds
+from trimtab_sim.length import length_of, patience
 from trimtab_sim.observed import ObservedBench
 from trimtab_sim.results import Rehearsal, Run
 from trimtab_sim.scoring import curves, score
 from trimtab_sim.truth import Truth
 
-_DEFAULT_CYCLES = 25
-
-
-def length_of(cycles: int | None, duration: str | float | None) -> tuple[int, float | None]:
-    """Checks what was asked for, and gives the cycles and the seconds, which go first if given."""
-    if duration is None:
-        if cycles is not None and cycles < 1:
-            raise InputError(Finding("must be at least 1", place="cycles"))
-        return cycles or _DEFAULT_CYCLES, None
-    if cycles is not None:
-        raise InputError(Finding("a rehearsal runs for a duration or for cycles; give only one"))
-    try:
-        seconds = parse_duration(duration) if isinstance(duration, str) else float(duration)
-    except ValueError as error:
-        raise InputError(Finding(str(error), place="duration")) from None
-    if not 0 < seconds < math.inf:
-        raise InputError(Finding("must be a finite time above 0", place="duration"))
-    return 0, seconds
-
 
 def _patience(project: Project, plant: PlantFile) -> Callable[[float], float]:
     """The time at which to give up, from that of the last cycle. Faults get time to pass."""
-    settings = project.settings
-    wait = 3 * timeout_of(settings.steady_state) + 2 * (settings.schedule.every or 0.0)
-    wait += 8 * 86400 if settings.schedule.cron else 0.0
+    wait = patience(project.settings)
     ends = [event.at + (event.duration or event.over or 0.0) for event in plant.events]
     return lambda last: max([last, *ends]) + wait
 
@@ -97,6 +77,7 @@ def _run(
         keep(closing.records)
         # A control law has left the start long before the first steady state.
         points, unit = score_cycles(truth, seen, bench.start if project.settings.control else None)
+        course = bench.course()
         return Run(
             seed,
             points,
@@ -110,6 +91,9 @@ def _run(
             loss_unit=unit,
             curves=curves(bench),
             benefit=benefit(bench),
+            final_losses=final_losses(project.settings, truth, course, points, unit)
+            if truth and course
+            else (),
         )
 
 
@@ -127,25 +111,38 @@ def rehearse_project(
     if instant and project.settings.control:
         message = "a control law acts on the dynamics, which an instant rehearsal skips"
         raise InputError(project.source.finding(("control",), message))
-    seeds, runs = list(seeds), []
     Bench(project, plant, 0, instant=instant)  # reports bad wiring once, before any job starts
     run_seed = partial(_run, project, plant, cycles, duration, instant)
-    jobs = min(jobs or os.cpu_count() or 1, len(seeds))
-    spawn = multiprocessing.get_context("spawn")
-    pool = ProcessPoolExecutor(jobs, spawn) if jobs > 1 else None
+    return Rehearsal(project.method_options.name, run_seeds(run_seed, seeds, jobs, on_run))
+
+
+def rehearse_simulator(
+    project: Project,
+    source: Source,
+    seeds: Iterable[int],
+    cycles: int,
+    instant: bool,
+    jobs: int = 1,
+    on_run: Callable[[Run], None] = lambda run: None,
+    duration: float | None = None,
+    *,
+    apart: bool = False,
+) -> Rehearsal:
+    """As `rehearse_project`, on a class or an FMU. ``apart`` keeps it out of this process."""
+    if instant:
+        message = "a class or an FMU has no steady states to jump to, so it cannot be instant"
+        raise InputError(Finding(message, label_of(source)))
+    run_seed = partial(run_simulator, project, source, cycles=cycles or None, duration=duration)
     try:
-        for run in (pool.map if pool else map)(run_seed, seeds):
-            runs.append(run)
-            on_run(run)
-    finally:
-        if pool:
-            pool.shutdown(cancel_futures=True)
-    return Rehearsal(project.method_options.name, tuple(runs))
+        runs = run_seeds(run_seed, seeds, jobs, on_run, apart=apart)
+    except BrokenExecutor:
+        raise InputError(Finding("the simulator's process crashed", label_of(source))) from None
+    return Rehearsal(project.method_options.name, runs)
 
 
 def rehearse(
     agent: str | Path,
-    plant: str | Path,
+    plant: str | Path | Factory,
     *,
     method: str | Mapping[str, Any] | None = None,
     seeds: int = 1,
@@ -153,16 +150,27 @@ def rehearse(
     duration: str | float | None = None,
     instant: bool = False,
 ) -> Rehearsal:
-    """Runs an agent file on a plant file in virtual time, in closed loop whatever its mode.
+    """Runs an agent file on a plant in virtual time, in closed loop whatever its mode.
 
+    ``plant`` is a plant file, an FMU, a class, or its name as in "plant.py:Plant".
     It runs for 25 cycles, or for ``cycles``, or for ``duration``: seconds, or a text such as "25h".
     """
     if seeds < 1:
         raise InputError(Finding("must be at least 1", place="seeds"))
     cycles, seconds = length_of(cycles, duration)
+    if callable(plant) or (isinstance(plant, str | Path) and names_simulator(plant)):
+        project = load_for_rehearsal(agent, method, served=False)
+        source = plant if callable(plant) else str(plant)
+        return rehearse_simulator(project, source, range(seeds), cycles, instant, duration=seconds)
+    if hasattr(plant, "step"):
+        message = "give the class, or a function that makes an instance: a run needs several"
+        raise InputError(Finding(message, place="plant"))
     project, spec = load_for_rehearsal(agent, method), load_plant(plant)
     return rehearse_project(project, spec, range(seeds), cycles, instant, duration=seconds)
 
 
-def load_for_rehearsal(agent: str | Path, method: str | Mapping[str, Any] | None) -> Project:
-    return load_project(agent, {"mode": "closed_loop"}, method=method)
+def load_for_rehearsal(
+    agent: str | Path, method: str | Mapping[str, Any] | None, *, served: bool = True
+) -> Project:
+    """For a class or an FMU, the file need not be ``served``."""
+    return load_project(agent, {"mode": "closed_loop"}, method=method, served=served)

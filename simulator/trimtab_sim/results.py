@@ -2,13 +2,13 @@
 
 import math
 import statistics
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Literal
 
 from trimtab.records import Record
 
-_FINAL_POINTS = 5
+FINAL_POINTS = 5
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,11 @@ class Scores:
     travel: float = math.nan
     """The inputs' total movement, in ranges, averaged over the inputs."""
     limits: tuple[LimitScore, ...] = ()
+    harm: float = math.nan
+    """For the worst limit, how much further beyond it the run went than one with no agent, in
+    spreads."""
+    idle: float = math.nan
+    """The share of the time in which the unit ran, and the agent was not optimizing."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,15 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """A simulator's true objective at each sample: with the agent, and held at its start."""
+
+    time: list[float]
+    value: list[float]
+    held: list[float]
+
+
+@dataclass(frozen=True)
 class Run:
     """One seed. ``stalled`` says why it ended early, if it did."""
 
@@ -142,15 +156,28 @@ class Run:
     loss_unit: LossUnit | None = None
     curves: tuple[Curve, ...] = field(default=(), repr=False)
     benefit: Benefit = Benefit()
+    final_losses: tuple[float, ...] = ()
+    """Those of the last five cycles, counting any that a hold left out."""
+    objective: Trend | None = field(default=None, repr=False)
+    """For a class or an FMU, which have no known optimum."""
 
     @property
     def losses(self) -> list[float]:
         return [point.loss for point in self.points if point.loss is not None]
 
+    @property
+    def final_loss(self) -> float:
+        return _mean(self.final_losses or self.losses[-FINAL_POINTS:])
+
 
 def _mean(figures: Iterable[float]) -> float:
     known = [figure for figure in figures if not math.isnan(figure)]
     return statistics.fmean(known) if known else math.nan
+
+
+def _median(figures: Iterable[float]) -> float:
+    known = [figure for figure in figures if not math.isnan(figure)]
+    return statistics.median(known) if known else math.nan
 
 
 def _pooled(seeds: Sequence[LimitScore]) -> LimitScore:
@@ -169,18 +196,14 @@ class Rehearsal:
     method: str
     runs: tuple[Run, ...]
 
-    def _median(self, figure: Callable[[list[float]], float]) -> float:
-        figures = [figure(run.losses) for run in self.runs if run.losses]
-        return statistics.median(figures) if figures else math.nan
-
     @property
     def summed_loss(self) -> float:
-        return self._median(sum)
+        return _median(sum(run.losses) for run in self.runs if run.losses)
 
     @property
     def final_loss(self) -> float:
-        """The mean over the last five cycles."""
-        return self._median(lambda losses: statistics.fmean(losses[-_FINAL_POINTS:]))
+        """The mean over the last five cycles of the run, counting any that a hold left out."""
+        return _median(run.final_loss for run in self.runs)
 
     @property
     def share_over(self) -> float:

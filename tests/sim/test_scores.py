@@ -145,3 +145,40 @@ def test_a_plant_file_plays_the_person_who_confirms(tmp_path):
     agent = {"setpoints": {"a": {"in_service": node("not_served")}}}
     run = run_of(tmp_path, [{"at": "20s", "confirm": True}], agent, "30s")
     assert [r.time for r in run.records if "the plant file" in getattr(r, "text", "")] == [20]
+
+
+def test_an_excess_that_comes_with_no_agent_too_is_no_harm(tmp_path):
+    scores = run_of(tmp_path, [{"at": "50s", "operator": {"a": 4, "b": 3}}]).scores
+    assert (scores.worst > 0.5, scores.harm) == (True, 0)
+
+
+@pytest.mark.parametrize(("gain", "without"), [(2, 0), (4, 1)])
+def test_harm_is_the_excess_beyond_that_of_the_run_with_no_agent(tmp_path, gain, without):
+    """The gain rises once the agent is cut off at the limit. Left alone, a + b is 1.5."""
+    events = [{"at": "400s", "fault": "offline"}, {"at": "401s", "set": {"gain": gain}}]
+    run = run_of(tmp_path, events, {}, "500s")
+    (limit,), level = run.scores.limits, gain * sum(run.moves[-1].inputs.values())
+    assert level > 8
+    assert run.scores.harm == pytest.approx((level - 5 - without) / limit.spread, rel=1e-4)
+    assert run.scores.idle == pytest.approx(0.2)
+
+
+def test_a_unit_that_is_down_is_not_idle_but_one_that_only_seems_so_is(tmp_path):
+    agent = {"running": ["level >= 1"], "schedule": {"cron": "0 12 * * *"}}
+    down = run_of(tmp_path, [{"at": "100s", "set": {"gain": 0.1}}], agent)
+    seems = run_of(tmp_path, [{"at": "100s", "fault": "bias", "value": -1.3}], agent)
+    assert down.scores.idle < 0.02
+    assert seems.scores.idle == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_final_loss_does_not_hide_a_hold(tmp_path, capsys):
+    """Held at (3, 2), a wish for 6 costs 10 where 8 is the best. The start's gap was 13.25."""
+    events = [{"at": "700s", "fault": "bad"}, {"at": "710s", "set": {"wish": 6}}]
+    files = write_files(tmp_path, plant={"events": events})
+    result = rehearse(*files, duration="1000s", instant=True)
+    assert max(result.runs[0].losses[-5:]) < 0.005
+    assert result.final_loss == pytest.approx(2 / 13.25, abs=0.01)
+    write_files(tmp_path, plant={"events": offline()})
+    assert rehearse(*files, duration="200s").final_loss == pytest.approx(1)
+    out = trimtab(capsys, "rehearse", files[0], "--plant", files[1], "--duration", "200s")[1]
+    assert all(word in out for word in ("harm", "idle"))

@@ -46,7 +46,8 @@ class Agent:
         project = load_project(agent, served=False)
         saved = None if state is None else from_text(state)
         self._last_write = saved.last_write if saved else 0
-        self._driver = Driver(project, saved and Memory(saved.checkpoint, None, self._last_write))
+        memory = Memory(saved.checkpoint if saved else None, last_write=self._last_write)
+        self._driver = Driver(project, memory)
         self._narrator = Narrator(describe_run(self._driver.project, 0.0, 1.0))
         self._time, self._origin = (saved.time, saved.origin) if saved else (None, 0.0)
         self._due: float | None = None

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from trimtab.durations import SECONDS, format_duration
 from trimtab.records import Run
 from trimtab.web.blocks import (
@@ -26,6 +28,13 @@ Seed = Mapping[str, Any]
 Trace = dict[str, Any]
 _SEEDS_DRAWN = 10
 _ALARMS_LISTED = 100
+_MEANS_DRAWN = 600
+
+
+def _means(values: Sequence[float]) -> list[float]:
+    """A long series as the means of its stretches, which keeps the area under it."""
+    parts = np.array_split(np.array(values), min(len(values), _MEANS_DRAWN))
+    return [float(part.mean()) for part in parts]
 
 
 class _Plots:
@@ -128,6 +137,18 @@ class _Plots:
         traces.append(self._dashed("true optimum", GREY, *best))
         return self._figure(labelled("objective", unit), traces)
 
+    def against_holding_still(self, unit: str) -> Figure:
+        traces = [
+            style | {"x": self._times(_means(trend["time"])), "y": _means(trend["value"])}
+            for run, style in self._seeds()
+            for trend in [run["objective"]]
+        ]
+        first = self._methods[0]["runs"][0]["objective"]
+        traces.append(
+            self._dashed("held still", GREY, _means(first["time"]), _means(first["held"]))
+        )
+        return self._figure(labelled("objective", unit), traces)
+
     def setpoint(self, name: str, unit: str) -> Figure:
         traces = []
         for run, style in self._seeds():
@@ -158,7 +179,7 @@ def _alarm_list(methods: Sequence[Method]) -> Block:
 
 
 def write_rehearsal_report(path: Path, run: Run, methods: Sequence[Method], by_hour: bool) -> None:
-    """``methods`` are the rehearsals' JSON documents, with the ``curves`` of each run."""
+    """``methods`` are the rehearsals' JSON documents, with what is plotted of each run."""
     plots = _Plots(methods)
     blocks = score_blocks(methods, run.objective_unit, by_hour)
     blocks += [
@@ -171,10 +192,16 @@ def write_rehearsal_report(path: Path, run: Run, methods: Sequence[Method], by_h
     blocks.append(Text(key, "note"))
     if limited := list(plots.limited()):
         blocks += [Heading("Limits, on the true plant"), *limited]
+    if methods[0]["against"] == "holding still":
+        figure = plots.against_holding_still(run.objective_unit)
+        blocks += [Heading("The plant's true objective"), figure]
+    else:
+        blocks += [
+            Heading("The plant's true objective at each cycle"),
+            Text("A cross is a point over a limit.", "note"),
+            plots.objective(run.objective_unit),
+        ]
     blocks += [
-        Heading("The plant's true objective at each cycle"),
-        Text("A cross is a point over a limit.", "note"),
-        plots.objective(run.objective_unit),
         Heading("Setpoints, as the process had them"),
         *(plots.setpoint(s.name, s.unit) for s in run.signals if s.role == "setpoint"),
         Heading("Alarms of seed 0"),

@@ -10,6 +10,12 @@ from trimtab.journal.amounts import gain_words
 from trimtab.web.blocks import Block, Table, Text, number
 
 Method = Mapping[str, Any]
+_SAFETY = ("time over", "worst", "harm", "idle")
+_HARM_AND_IDLE = Text(
+    "Harm is how much further beyond a limit the run went than one with no agent, in spreads. "
+    "Idle is the time in which the unit ran and the agent was not optimizing.",
+    "note",
+)
 
 
 def share(value: float | None, decimals: int = 1) -> str:
@@ -26,11 +32,54 @@ def amount(value: float, unit: str = "") -> str:
 
 def score_blocks(methods: Sequence[Method], unit: str, by_hour: bool) -> list[Block]:
     """``unit`` is the objective's."""
+    if methods[0]["against"] == "holding still":
+        return _against_holding_still(methods, unit)
     blocks = _by_hour(methods, unit) if by_hour else _by_cycle(methods, unit)
     if all(math.isnan(method["scores"]["over"]) for method in methods):
         cause = "the plant file lacks a variable of the objective or a limit"
         warning = Text(f"No losses, and no limit was judged: {cause}.", "warning")
         return [*blocks[:1], warning, *_benefits(methods, unit)]
+    return [*blocks, _HARM_AND_IDLE, *_limits(methods), *_benefits(methods, unit)]
+
+
+def _safety(method: Method) -> list[str]:
+    """The cells under `_SAFETY`."""
+    scores = method["scores"]
+    worst, harm = (amount(scores[key]) for key in ("worst", "harm"))
+    return [share(scores["over"]), worst, harm, share(scores["idle"])]
+
+
+def _mean_benefit(method: Method, key: str) -> float:
+    return statistics.fmean(run["benefit"][key] for run in method["runs"])
+
+
+def _against_holding_still(methods: Sequence[Method], unit: str) -> list[Block]:
+    rows = [
+        [
+            m["method"],
+            len(m["runs"]),
+            amount(_mean_benefit(m, "true_average"), unit),
+            *_safety(m),
+            amount(m["scores"]["travel"]),
+        ]
+        for m in methods
+    ]
+    text = (
+        "True gain is the mean over time, against the same simulator held at its start. "
+        "Its optimum is not known. Travel is in input ranges."
+    )
+    blocks: list[Block] = [
+        Table(("method", "seeds", "true gain", *_SAFETY, "travel"), rows),
+        Text(text, "note"),
+        _HARM_AND_IDLE,
+    ]
+    for lacks, figure in (
+        ("No true gain: the objective", _mean_benefit(methods[0], "true_average")),
+        ("No limit was judged: one", methods[0]["scores"]["over"]),
+    ):
+        if math.isnan(figure):
+            text = f"{lacks} needs a variable of the model that the simulator does not give."
+            blocks.append(Text(text, "warning"))
     return blocks + _limits(methods) + _benefits(methods, unit)
 
 
@@ -38,8 +87,7 @@ def _benefits(methods: Sequence[Method], unit: str) -> list[Block]:
     blocks: list[Block] = []
     for m in methods:
         claimed, doubt, true = (
-            statistics.fmean(run["benefit"][key] for run in m["runs"])
-            for key in ("average", "uncertainty", "true_average")
+            _mean_benefit(m, key) for key in ("average", "uncertainty", "true_average")
         )
         if not math.isnan(claimed):
             claim = gain_words(claimed, doubt, unit, plain=True)
@@ -56,12 +104,11 @@ def _by_cycle(methods: Sequence[Method], unit: str) -> list[Block]:
             "-" if math.isnan(m["summed_loss"]) else f"{m['summed_loss']:.2f}",
             share(m["final_loss"], 2),
             share(m["share_over"]),
-            share(m["scores"]["over"]),
-            amount(m["scores"]["worst"]),
+            *_safety(m),
         ]
         for m in methods
     ]
-    headers = ("method", "seeds", "summed loss", "final loss", "points over", "time over", "worst")
+    headers = ("method", "seeds", "summed loss", "final loss", "points over", *_SAFETY)
     bases = {
         "start": "the start's gap ({})",
         "spread": "the objective's spread where the plant can run ({}), because the start has "
@@ -84,8 +131,8 @@ def _by_hour(methods: Sequence[Method], unit: str) -> list[Block]:
             len(m["runs"]),
             share(m["scores"]["missed"]),
             amount(m["scores"]["gap"], unit),
-            share(m["scores"]["over"]),
-            *(amount(m["scores"][key]) for key in ("worst", "travel")),
+            *_safety(m),
+            amount(m["scores"]["travel"]),
         ]
         for m in methods
     ]
@@ -95,7 +142,7 @@ def _by_hour(methods: Sequence[Method], unit: str) -> list[Block]:
     if math.isnan(scores["missed"]):
         text = f"Never moving misses nothing here, so there is no share of it to give for {gap}."
     blocks: list[Block] = [
-        Table(("method", "seeds", "missed", "mean gap", "time over", "worst", "travel"), rows)
+        Table(("method", "seeds", "missed", "mean gap", *_SAFETY, "travel"), rows)
     ]
     if not math.isnan(scores["gap"]):
         blocks.append(Text(f"{text} Travel is in input ranges.", "note"))

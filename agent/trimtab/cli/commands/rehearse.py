@@ -25,7 +25,9 @@ from trimtab.loop.description import describe_run
 from trimtab.project import Project, load_plant
 from trimtab.settings.plant import PlantFile
 from trimtab.web.rehearsal_scores import score_blocks
-from trimtab_sim.rehearsal import length_of, load_for_rehearsal, rehearse_project
+from trimtab_sim.external.sources import names_simulator
+from trimtab_sim.length import length_of
+from trimtab_sim.rehearsal import load_for_rehearsal, rehearse_project, rehearse_simulator
 from trimtab_sim.results import Rehearsal, Run
 
 _MOST_ALARMS = 3
@@ -33,7 +35,14 @@ _MOST_ALARMS = 3
 
 def command(
     agent: AgentPath,
-    plant: Annotated[Path, typer.Option(metavar="PLANT.yaml", help="The plant to run on.")],
+    plant: Annotated[
+        str,
+        typer.Option(
+            "--plant",
+            metavar="PLANT",
+            help="A plant file, FILE.py:Class, module:Class or FILE.fmu.",
+        ),
+    ],
     method: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Instead of the file's method. Repeat it to compare."),
@@ -58,22 +67,16 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run the agent on a simulated plant in virtual time, and score it against the true optimum."""
+    """Run the agent on a simulated plant in virtual time, and score what it does."""
     count, seconds = length_of(cycles, duration)
     projects, spec = _load(agent, plant, method)
     with progress() as bar:
         task = bar.add_task("Rehearsing", total=seeds * len(projects))
+        options = range(seeds), count, instant, jobs, lambda _: bar.advance(task), seconds
         results = [
-            rehearse_project(
-                project,
-                spec,
-                range(seeds),
-                count,
-                instant,
-                jobs,
-                lambda _: bar.advance(task),
-                seconds,
-            )
+            rehearse_project(project, spec, *options)
+            if spec
+            else rehearse_simulator(project, plant, *options, apart=True)
             for project in projects
         ]
     if report:
@@ -91,7 +94,7 @@ def command(
         if log:
             for project, result in zip(projects, results, strict=True):
                 _show_log(project, result.runs[0])
-        elif len(results) == 1 and not seconds:
+        elif len(results) == 1 and spec and not seconds:
             _show_points(projects[0], results[0])
         print_blocks(score_blocks(documents, projects[0].objective_unit, bool(seconds)))
     for result in results:
@@ -114,17 +117,19 @@ def _warn_of_alarms(result: Rehearsal) -> None:
         errors.print(f"Alarm ({where}): {text}", soft_wrap=True)
 
 
-def _load(agent: Path, plant: Path, methods: list[str] | None) -> tuple[list[Project], PlantFile]:
-    """Reports what is wrong with all the files together."""
+def _load(
+    agent: Path, plant: str, methods: list[str] | None
+) -> tuple[list[Project], PlantFile | None]:
+    """Reports what is wrong with all the files together. A class or an FMU has no plant file."""
     findings: list[Finding] = []
-    projects = []
+    projects, is_file = [], not names_simulator(plant)
     for name in list(dict.fromkeys(methods)) if methods else [None]:
         try:
-            projects.append(load_for_rehearsal(agent, name))
+            projects.append(load_for_rehearsal(agent, name, served=is_file))
         except InputError as error:
             findings += error.findings
     try:
-        spec = load_plant(plant)
+        spec = load_plant(plant) if is_file else None
     except InputError as error:
         findings += error.findings
     if findings:
@@ -135,6 +140,7 @@ def _load(agent: Path, plant: Path, methods: list[str] | None) -> tuple[list[Pro
 def _document(result: Rehearsal, curves: bool = False) -> dict[str, Any]:
     return {
         "method": result.method,
+        "against": "holding still" if result.runs[0].objective else "optimum",
         "summed_loss": result.summed_loss,
         "final_loss": result.final_loss,
         "share_over": result.share_over,
@@ -152,10 +158,15 @@ def _document(result: Rehearsal, curves: bool = False) -> dict[str, Any]:
                 "scores": asdict(run.scores),
                 "benefit": asdict(run.benefit),
             }
-            | ({"curves": [vars(curve) for curve in run.curves]} if curves else {})
+            | (_plotted(run) if curves else {})
             for run in result.runs
         ],
     }
+
+
+def _plotted(run: Run) -> dict[str, Any]:
+    objective = run.objective and vars(run.objective)
+    return {"curves": [vars(curve) for curve in run.curves], "objective": objective}
 
 
 def _figure(value: float | None, style: str) -> str:
