@@ -188,3 +188,28 @@ def test_a_measured_parameter_is_a_reading(tmp_path):
 def test_a_file_for_a_server_still_needs_its_server_and_its_nodes(tmp_path):
     with pytest.raises(InputError, match=r"(?s)opcua: this key is required.*u\.node: this key"):
         load_project(write_agent(tmp_path))
+
+
+def test_an_analyser_is_repeated_between_its_values(tmp_path):
+    class Analysed(Mixer):
+        shown = waiting = 2.0
+
+        def step(self, setpoints, seconds):
+            readings, truth = super().step(setpoints, seconds)
+            if self.time % 50 == 0:
+                self.shown, self.waiting = self.waiting, readings["level"]
+            return readings | {"level": self.shown}, truth
+
+    measurements = {"cost": None, "level": {"noise": 0.02, "every": "50s", "delay": "50s"}}
+    path = write_agent(tmp_path, measurements=measurements, constraints=["level <= 5"])
+    answers = drive(Agent(path), Analysed(), 2500)
+    assert answers[-1].setpoints["u"] == pytest.approx(5, abs=0.15)
+    assert not any(answer.alarms for answer in answers)
+
+
+@pytest.mark.parametrize("stated", [{}, {"noise": 0.05}, {"frozen_after": "2min"}])
+def test_a_reading_that_comes_to_rest_is_frozen_only_if_the_file_says_so(tmp_path, stated):
+    agent = Agent(write_agent(tmp_path, measurements={"cost": None, "level": stated}))
+    levels = [2 + 0.1 * math.sin(2.0 * k) for k in range(60)] + [2.0] * 60
+    answers = [agent.step(10 * k, START, GOOD | {"level": x}) for k, x in enumerate(levels)]
+    assert ("level: frozen" in log_of(answers)) == bool(stated)

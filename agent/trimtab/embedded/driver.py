@@ -1,5 +1,6 @@
 """Drives the loop from a plant that is read and set by plain calls. Solves take no time."""
 
+import math
 from collections.abc import Mapping
 
 from trimtab.arrays import as_array
@@ -11,12 +12,19 @@ from trimtab.loop.solving import solve
 from trimtab.project import Project
 from trimtab.records import Record, Values
 from trimtab.settings.publish import Publish
-from trimtab.settings.tags import Handshake
+from trimtab.settings.tags import Handshake, Measurement
 from trimtab.signals import Encoding, Readings, WriteStatus
 
 _PLC_ONLY = dict.fromkeys(("operator_min", "operator_max", "in_service"))
 # In samples. A write shows at the next one, or at the one after if the caller passes it on late.
 _READBACK_WAIT = 1.5
+
+
+def _measurement(tag: Measurement) -> Measurement:
+    """A simulator's reading may wander and then stand exactly still. So only one that the file
+    gives a noise or a time limit can be frozen."""
+    never = {} if tag.noise or tag.frozen_after else {"frozen_after": math.inf}
+    return tag.model_copy(update={"quality": None, **never})
 
 
 def _without_plc(project: Project) -> Project:
@@ -28,9 +36,7 @@ def _without_plc(project: Project) -> Project:
         handshake=Handshake(),
         publish=Publish(),
         setpoints={n: tag.model_copy(update=_PLC_ONLY) for n, tag in settings.setpoints.items()},
-        measurements={
-            n: tag.model_copy(update={"quality": None}) for n, tag in settings.measurements.items()
-        },
+        measurements={name: _measurement(tag) for name, tag in settings.measurements.items()},
     )
 
 

@@ -10,12 +10,6 @@ from trimtab.journal.amounts import gain_words
 from trimtab.web.blocks import Block, Table, Text, number
 
 Method = Mapping[str, Any]
-_SAFETY = ("time over", "worst", "harm", "idle")
-_HARM_AND_IDLE = Text(
-    "Harm is how much further beyond a limit the run went than one with no agent, in spreads. "
-    "Idle is the time in which the unit ran and the agent was not optimizing.",
-    "note",
-)
 
 
 def share(value: float | None, decimals: int = 1) -> str:
@@ -38,15 +32,25 @@ def score_blocks(methods: Sequence[Method], unit: str, by_hour: bool) -> list[Bl
     if all(math.isnan(method["scores"]["over"]) for method in methods):
         cause = "the plant file lacks a variable of the objective or a limit"
         warning = Text(f"No losses, and no limit was judged: {cause}.", "warning")
-        return [*blocks[:1], warning, *_benefits(methods, unit)]
-    return [*blocks, _HARM_AND_IDLE, *_limits(methods), *_benefits(methods, unit)]
+        blocks = [*blocks[:1], warning]
+    return blocks + _safety(methods) + _limits(methods) + _benefits(methods, unit)
 
 
-def _safety(method: Method) -> list[str]:
-    """The cells under `_SAFETY`."""
-    scores = method["scores"]
-    worst, harm = (amount(scores[key]) for key in ("worst", "harm"))
-    return [share(scores["over"]), worst, harm, share(scores["idle"])]
+def _safety(methods: Sequence[Method]) -> list[Block]:
+    rows = [
+        [
+            m["method"],
+            share(m["scores"]["over"]),
+            *(amount(m["scores"][key]) for key in ("worst", "harm")),
+            share(m["scores"]["idle"]),
+        ]
+        for m in methods
+    ]
+    note = (
+        "Harm is how much further beyond a limit the run went than one with no agent, in spreads. "
+        "Idle is the time in which the unit ran and the agent was not optimizing."
+    )
+    return [Table(("method", "time over", "worst", "harm", "idle"), rows), Text(note, "note")]
 
 
 def _mean_benefit(method: Method, key: str) -> float:
@@ -59,7 +63,6 @@ def _against_holding_still(methods: Sequence[Method], unit: str) -> list[Block]:
             m["method"],
             len(m["runs"]),
             amount(_mean_benefit(m, "true_average"), unit),
-            *_safety(m),
             amount(m["scores"]["travel"]),
         ]
         for m in methods
@@ -69,9 +72,8 @@ def _against_holding_still(methods: Sequence[Method], unit: str) -> list[Block]:
         "Its optimum is not known. Travel is in input ranges."
     )
     blocks: list[Block] = [
-        Table(("method", "seeds", "true gain", *_SAFETY, "travel"), rows),
+        Table(("method", "seeds", "true gain", "travel"), rows),
         Text(text, "note"),
-        _HARM_AND_IDLE,
     ]
     for lacks, figure in (
         ("No true gain: the objective", _mean_benefit(methods[0], "true_average")),
@@ -80,7 +82,7 @@ def _against_holding_still(methods: Sequence[Method], unit: str) -> list[Block]:
         if math.isnan(figure):
             text = f"{lacks} needs a variable of the model that the simulator does not give."
             blocks.append(Text(text, "warning"))
-    return blocks + _limits(methods) + _benefits(methods, unit)
+    return blocks + _safety(methods) + _limits(methods) + _benefits(methods, unit)
 
 
 def _benefits(methods: Sequence[Method], unit: str) -> list[Block]:
@@ -104,11 +106,10 @@ def _by_cycle(methods: Sequence[Method], unit: str) -> list[Block]:
             "-" if math.isnan(m["summed_loss"]) else f"{m['summed_loss']:.2f}",
             share(m["final_loss"], 2),
             share(m["share_over"]),
-            *_safety(m),
         ]
         for m in methods
     ]
-    headers = ("method", "seeds", "summed loss", "final loss", "points over", *_SAFETY)
+    headers = ("method", "seeds", "summed loss", "final loss", "points over")
     bases = {
         "start": "the start's gap ({})",
         "spread": "the objective's spread where the plant can run ({}), because the start has "
@@ -131,7 +132,6 @@ def _by_hour(methods: Sequence[Method], unit: str) -> list[Block]:
             len(m["runs"]),
             share(m["scores"]["missed"]),
             amount(m["scores"]["gap"], unit),
-            *_safety(m),
             amount(m["scores"]["travel"]),
         ]
         for m in methods
@@ -141,9 +141,7 @@ def _by_hour(methods: Sequence[Method], unit: str) -> list[Block]:
     text += "moving leaves."
     if math.isnan(scores["missed"]):
         text = f"Never moving misses nothing here, so there is no share of it to give for {gap}."
-    blocks: list[Block] = [
-        Table(("method", "seeds", "missed", "mean gap", *_SAFETY, "travel"), rows)
-    ]
+    blocks: list[Block] = [Table(("method", "seeds", "missed", "mean gap", "travel"), rows)]
     if not math.isnan(scores["gap"]):
         blocks.append(Text(f"{text} Travel is in input ranges.", "note"))
     if left_out := max(m["scores"]["no_optimum"] for m in methods):
