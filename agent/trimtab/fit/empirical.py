@@ -18,7 +18,9 @@ from trimtab.fit.record import Record
 from trimtab.fit.residuals import coloured, noise_of, rms, scatter
 from trimtab.fit.response import Regression, Response
 from trimtab.fit.result import Fitted, Prediction, poor_predictions
+from trimtab.fit.shrinkage import shrunk
 from trimtab.fit.structure import Search
+from trimtab.fit.transients import with_transients
 from trimtab.fit.weights import weights_for
 from trimtab.fit.wording import header, listed
 from trimtab.table.hints import Progress
@@ -44,7 +46,7 @@ def fit_empirical(data: Dataset, other: Dataset | None, progress: Progress) -> F
     responses, predictions, gains = [], [], []
     for k, signal in enumerate(data.outputs):
         own = record.only(k)
-        response, regression = identify(own)
+        response, doubts = identify(own)
         errors = own.settled(response.settling).outputs[:, 0] - Regression(own).predict(response)
         split = 0 if other else data.split(k)
         tested = response if other else identify(own.rows(slice(split)))[0]
@@ -60,12 +62,12 @@ def fit_empirical(data: Dataset, other: Dataset | None, progress: Progress) -> F
                 split,
                 rms(errors),
                 float(np.nanstd(own.outputs)),
-                noise_of(errors),
+                noise_of(_quiet(own, errors, response)),
                 test.times,
             )
         )
         responses.append(response)
-        gains += _gains(signal.name, inputs, response, regression, box)
+        gains += _gains(signal.name, inputs, response, doubts, box)
         if response.settling > record.step * len(record) / 2:
             warnings.append(
                 f"{signal.name} takes {format_duration(round(response.settling))} or more to "
@@ -86,8 +88,8 @@ def fit_empirical(data: Dataset, other: Dataset | None, progress: Progress) -> F
     return Fitted(text, sentence, predictions, warnings, ranges, {"responses": gains})
 
 
-def identify(record: Record) -> tuple[Response, Regression]:
-    """The response of a record's one output, and the regression that it was last fitted in."""
+def identify(record: Record) -> tuple[Response, Array]:
+    """The response of a record's one output, and the standard error of each of its terms."""
     size = -(-len(record) // _FEW_ROWS)
     while True:
         rough = Search(Regression(record.coarse(size).excerpt(_SEARCH_ROWS))).rough()
@@ -109,18 +111,45 @@ def identify(record: Record) -> tuple[Response, Regression]:
     latest = _regression(sample, response)
     if not (regression.plain and latest.plain):
         response = Search(latest).again(response)
+    # What the lags took for outliers may be the peaks of transients.
+    uncleaned = coarse.excerpt(_SEARCH_ROWS).settled(rough.settling)
+    response = with_transients(uncleaned, response) or response
     whole = _without_outliers(coarse.excerpt(_FINAL_ROWS).settled(response.settling), response)
     if len(coarse) > _SEARCH_ROWS:
         response = Regression(whole).solve(replace(response, unsettled=False))[0]
+    return _finished(whole, response)
+
+
+def _finished(whole: Record, response: Response) -> tuple[Response, Array]:
+    """With its last coefficients, from all the data, and the standard errors of its terms."""
     regression = _regression(whole, response)
-    response = regression.tune(response, trials=5)[0]
+    # The weights spare the steady state, but a mode is known from just where they are low.
+    if response.modes:
+        response = Search(regression).terms_for(response)
+    else:
+        response = regression.tune(response, trials=5)[0]
+    found = shrunk(regression, response)
+    response, doubts = found or (response, _standard_errors(response, regression))
+    if response.modes:
+        level, steady = response.coefficients[0], response.coefficients[1 : 1 + len(response.terms)]
+        response = Regression(whole).around(response, steady)
+        response.coefficients[0] = level
     # The model is for the time after the record, so its level is that of the later half.
     errors = whole.outputs[:, 0] - regression.predict(response)
     errors = errors[np.isfinite(errors)]
     weights = np.ones(len(errors)) if regression.weights is None else regression.weights**2
     late = slice(len(errors) // 2, None)
     response.coefficients[0] += np.average(errors[late], weights=weights[late])
-    return replace(response, dynamics=tuple(d.ordered() for d in response.dynamics)), regression
+    return replace(response, dynamics=tuple(d.ordered() for d in response.dynamics)), doubts
+
+
+def _quiet(record: Record, errors: Array, response: Response) -> Array:
+    """With modes, the half of the errors furthest from moves. The rest is mostly their misfit."""
+    if not response.modes:
+        return errors
+    known = errors[np.isfinite(errors)]
+    weights = weights_for(record.settled(response.settling), known, response.settling)
+    return errors if weights is None else known[weights >= np.median(weights)]
 
 
 def _without_outliers(record: Record, response: Response) -> Record:
@@ -147,10 +176,9 @@ def _regression(record: Record, response: Response) -> Regression:
 
 
 def _gains(
-    output: str, inputs: Sequence[str], response: Response, regression: Regression, box: Box
+    output: str, inputs: Sequence[str], response: Response, errors: Array, box: Box
 ) -> list[dict[str, Any]]:
     """A row for each input that has an effect. The gain is the slope at the middle of the box."""
-    errors = _standard_errors(response, regression)
     rows: list[dict[str, Any]] = []
     for k in response.inputs:
         dynamics = response.dynamics[0 if response.shared else k]
@@ -160,7 +188,7 @@ def _gains(
                 "output": output,
                 "input": inputs[k],
                 "gain": response.coefficients[at] / box.half[k] if at else 0.0,
-                "standard_error": errors[at] / box.half[k] if at else np.nan,
+                "standard_error": errors[at - 1] / box.half[k] if at else np.nan,
                 "curved": any(len(term) > 1 and k in term for term in response.terms),
                 "lag_s": dynamics.lag,
                 "second_lag_s": dynamics.second,
@@ -171,7 +199,7 @@ def _gains(
 
 
 def _standard_errors(response: Response, regression: Regression) -> Array:
-    """Of the coefficients, allowing for the times being fitted too."""
+    """Of the terms' coefficients, allowing for the times being fitted too."""
     design = regression.design(response)
     fitted, columns = design @ response.coefficients, [design]
     for k, part in response.times():
@@ -179,7 +207,7 @@ def _standard_errors(response: Response, regression: Regression) -> Array:
         change = regression.design(nudged) @ response.coefficients - fitted
         columns.append(change[:, None] / max(float(np.linalg.norm(change)), 1e-300))
     jacobian = np.hstack(columns)
-    influence = jacobian @ np.linalg.pinv(jacobian.T @ jacobian)[:, : design.shape[1]]
+    influence = jacobian @ np.linalg.pinv(jacobian.T @ jacobian)[:, 1 : 1 + len(response.terms)]
     return np.sqrt(np.abs(np.diag(coloured(regression.solve(response)[1], influence))))
 
 
@@ -203,7 +231,9 @@ def _weak_effects(
         for name in idle
     ]
     warnings += [
-        f"No input was seen to move {signal.name}, so the model holds it constant."
+        f"No input was seen to move {signal.name} for good, so its steady state is constant."
+        if response.modes
+        else f"No input was seen to move {signal.name}, so the model holds it constant."
         for signal, response in zip(data.outputs, responses, strict=True)
         if not response.terms
     ]

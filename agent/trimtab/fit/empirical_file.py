@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from trimtab.arrays import Array
 from trimtab.durations import SECONDS
 from trimtab.fit.dataset import Dataset
 from trimtab.fit.dynamics import Dynamics
 from trimtab.fit.model_file import Box, ModelText, time_unit_for
-from trimtab.fit.response import Response
+from trimtab.fit.response import Mode, Response
 from trimtab.fit.terms import Term
 from trimtab.fit.wording import monomial, number
 from trimtab.table.signals import Signal
@@ -17,6 +18,7 @@ from trimtab.table.signals import Signal
 
 def model_text(data: Dataset, box: Box, responses: Sequence[Response]) -> str:
     lags = [response.dynamics[k].lag for response in responses for k in response.paths]
+    lags += [mode.poles.lag for response in responses for mode in response.modes]
     inputs, outputs = {s.name: s.unit for s in data.inputs}, [s.name for s in data.outputs]
     file = ModelText(inputs, outputs, box, time_unit_for(max(lags, default=0.0)))
     file.centre_inputs()
@@ -49,6 +51,10 @@ def _add(file: ModelText, output: Signal, response: Response) -> None:
             signals[k] = lagged
     summands += [f"{f} * {monomial(t, signals)}" for f, t in zip(factors, terms, strict=True)]
     passing = [_passing(file, name, response, delayed)] if response.passing else []
+    left = response.coefficients[1 + len(response.terms) + len(response.passing) :]
+    for count, mode in enumerate(response.modes, 1):
+        own, left = np.split(left, [2 * len(mode.inputs)])
+        passing.append(_transient(file, f"{name}_transient{count}", mode, own, delayed))
     if response.shared and response.terms and response.dynamics[0].lag:
         steady = file.define(f"{name}_steady", summands)
         lagged, unit = (file.names.new(f"{name}_lagged"), "") if passing else (name, output.unit)
@@ -61,14 +67,38 @@ def _add(file: ModelText, output: Signal, response: Response) -> None:
 def _passing(file: ModelText, name: str, response: Response, signals: Sequence[str]) -> str:
     """The part that acts at once and fades. Its numbers have no names: no steady state has them."""
     weights = response.coefficients[1 + len(response.terms) :]
-    summands = [
-        f"{number(weight / file.box.half[list(term)].prod(), 5)} * {monomial(term, signals)}"
-        for term, weight in zip(response.passing, weights, strict=False)
-    ]
+    summands = _summands(file, response.passing, weights, signals)
     sudden, faded = file.define(f"{name}_sudden", summands), file.names.new(f"{name}_faded")
     fade = number(response.fade / SECONDS[file.time_unit], 5)
     file.state(faded, f"({sudden} - {faded}) / {fade}", 0)
     return f"({sudden} - {faded})"
+
+
+def _transient(
+    file: ModelText, stem: str, mode: Mode, weights: Array, signals: Sequence[str]
+) -> str:
+    """Two states in observer form, which settle at ``jump`` and ``push`` and so cancel them."""
+    terms, poles = [(k,) for k in mode.inputs], mode.poles
+    lag = number(poles.lag / SECONDS[file.time_unit], 5)
+    about = f"time constant {lag} {file.time_unit}, damping {number(poles.damping, 2)}"
+    file.section(f"{stem} leaves nothing at rest: {about}")
+    jump = file.define(f"{stem}_jump", _summands(file, terms, weights[::2], signals))
+    push = file.define(f"{stem}_push", _summands(file, terms, weights[1::2], signals))
+    first, second = file.names.new(f"{stem}_x1"), file.names.new(f"{stem}_x2")
+    result = file.define(stem, [f"{jump} - {first}"])
+    speed = file.define(f"{stem}_rate", [f"{push} - {second}"])
+    file.state(first, f"-{speed} / {lag}", 0)
+    file.state(second, f"({result} + {number(2 * poles.damping, 5)} * {speed}) / {lag}", 0)
+    return result
+
+
+def _summands(
+    file: ModelText, terms: Sequence[Term], weights: Array, signals: Sequence[str]
+) -> list[str]:
+    return [
+        f"{number(weight / file.box.half[list(term)].prod(), 5)} * {monomial(term, signals)}"
+        for term, weight in zip(terms, weights, strict=False)
+    ]
 
 
 def _coefficient(file: ModelText, output: Signal, term: Term, weight: float) -> str:

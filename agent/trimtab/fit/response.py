@@ -15,6 +15,18 @@ from trimtab.fit.terms import Term
 
 _AT_ONCE = Dynamics()
 _KEPT_VALUES = 1_000_000
+_OF_MODE = {"mode_lag": "lag", "mode_damping": "damping"}
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A pair of poles G(s), which each of its inputs drives as ``a (1 - G) + b lag s G``.
+
+    That is any damped oscillation or pulse with these poles, and it is zero at rest.
+    """
+
+    poles: Dynamics
+    inputs: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -31,14 +43,16 @@ class Response:
     passing: tuple[Term, ...] = ()
     fade: float = 0.0
     """Terms that act at once and fade with this time constant, so leave no steady effect."""
+    modes: tuple[Mode, ...] = ()
     unsettled: bool = False
     """Whether the record starts in a transient, which is fitted and is no part of the model."""
     coefficients: Array = field(default_factory=lambda: np.zeros(0), compare=False)
-    """Of the constant, of each term, of each passing one, and of that transient."""
+    """Of the constant, each term, each passing one, each a and b, and that transient."""
 
     @property
     def inputs(self) -> list[int]:
-        return sorted({k for term in (*self.terms, *self.passing) for k in term})
+        groups = (*self.terms, *self.passing, *(mode.inputs for mode in self.modes))
+        return sorted({k for group in groups for k in group})
 
     @property
     def paths(self) -> list[int]:
@@ -50,11 +64,13 @@ class Response:
     def settling(self) -> float:
         """The seconds in which 98% of a move shows."""
         lags = [self.dynamics[k].slowest for k in self.paths] + [self.fade] * bool(self.passing)
+        lags += [mode.poles.slowest for mode in self.modes]
         return 4 * max(lags, default=0) + max((self.delays[k] for k in self.inputs), default=0)
 
     @property
     def size(self) -> int:
-        return len(self.terms) + len(self.passing) + len(self.times()) + self.unsettled
+        of_modes = sum(2 * len(mode.inputs) for mode in self.modes)
+        return len(self.terms) + len(self.passing) + of_modes + len(self.times()) + self.unsettled
 
     def times(self, inputs: Collection[int] | None = None) -> list[tuple[int, str]]:
         """The delays and the parts of the dynamics that it has, of some inputs or of all."""
@@ -62,21 +78,28 @@ class Response:
         paths = self.paths if self.shared else [k for k in self.paths if k in chosen]
         delays = [(k, "delay") for k in chosen if self.delays[k]]
         fade = [(0, "fade")] * bool(self.passing)
-        return delays + fade + [(k, part) for k in paths for part in self.dynamics[k].parts]
+        modes = [(m, part) for m in range(len(self.modes)) for part in _OF_MODE]
+        return delays + fade + modes + [(k, part) for k in paths for part in self.dynamics[k].parts]
 
     def time(self, k: int, part: str) -> float:
         if part == "fade":
             return self.fade
+        if part in _OF_MODE:
+            return float(getattr(self.modes[k].poles, _OF_MODE[part]))
         return self.delays[k] if part == "delay" else float(getattr(self.dynamics[k], part))
 
     def changed(self, k: int, **parts: float) -> "Response":
         delays, dynamics = list(self.delays), list(self.dynamics)
         fade = parts.pop("fade", self.fade)
+        modes = self.modes
+        if own := {name: parts.pop(part) for part, name in _OF_MODE.items() if part in parts}:
+            mode = Mode(replace(modes[k].poles, **own), modes[k].inputs)
+            modes = (*modes[:k], mode, *modes[k + 1 :])
         if "delay" in parts:
             delays[k] = parts.pop("delay")
         if parts:
             dynamics[k] = replace(dynamics[k], **parts)
-        return replace(self, delays=tuple(delays), dynamics=tuple(dynamics), fade=fade)
+        return replace(self, delays=tuple(delays), dynamics=tuple(dynamics), fade=fade, modes=modes)
 
 
 class _Signals:
@@ -116,17 +139,20 @@ class Regression:
         self._complete, self._level = self._known.all(), np.mean(record.outputs[self._known])
         self.plain = weights is None and drift == np.inf
         self._pole = np.exp(-record.step / self._known.mean() / drift)
-        self.observed = self._filtered(record.outputs[:, 0])
+        self.observed = self.filtered(record.outputs[:, 0])
         self.duration = record.step * len(record)
         travel = float(np.abs(np.diff(record.inputs, axis=0)).max(axis=1).sum())
         self.hold = self.duration / max(travel, 1)
         """The usual time between moves."""
         self.longest_tail = max(0.6 * self.hold, self.duration / 40)
         """After a quick start, a slower approach would be drift, or a guess at where it ends."""
+        interval = record.step / self._known.mean()
+        self.mode_lags = (interval / np.pi, max(self.longest_tail / 2, interval))
+        """From the Nyquist frequency to 0.3 holds. A slower mode could pass for a steady effect."""
         self.points = record.inputs[:: len(record) // 2000 + 1].T
         self._signals = _Signals(record)
 
-    def _filtered(self, values: Array) -> Array:
+    def filtered(self, values: Array) -> Array:
         """The innovations of white noise on a random walk: a high-pass filter."""
         known = values if self._complete else values[..., self._known]
         if np.isfinite(self.drift):
@@ -149,9 +175,19 @@ class Regression:
             self._through(response, t, _AT_ONCE) - self._through(response, t, fade) for t in terms
         ]
 
+    def _modal(self, response: Response, mode: Mode) -> list[Array]:
+        led, columns = replace(mode.poles, lead=mode.poles.lag), []
+        for k in mode.inputs:
+            u, lagged, early = (
+                self._through(response, (k,), g) for g in (_AT_ONCE, mode.poles, led)
+            )
+            columns += [u - lagged, early - lagged]
+        return columns
+
     def _basis(self, response: Response) -> list[Array]:
         columns = [np.ones(len(self.record)), *self.columns(response, response.terms)]
         columns += self._passing(response, response.passing) if response.passing else []
+        columns += [column for mode in response.modes for column in self._modal(response, mode)]
         if response.unsettled:
             lag = max((response.dynamics[k].slowest for k in response.paths), default=0.0)
             ages = np.arange(len(self.record)) * self.record.step / max(lag, self.record.step)
@@ -159,13 +195,13 @@ class Regression:
         return columns
 
     def design(self, response: Response) -> Array:
-        return self._filtered(as_array(self._basis(response))).T
+        return self.filtered(as_array(self._basis(response))).T
 
     def candidates(
         self, response: Response, terms: Sequence[Term], passing: Sequence[Term]
     ) -> Array:
         columns = [*self.columns(response, terms), *self._passing(response, passing)]
-        return self._filtered(as_array(columns)).T
+        return self.filtered(as_array(columns)).T
 
     def solve(self, response: Response) -> tuple[Response, Array]:
         """With the best coefficients for its times, and the residuals."""
@@ -176,6 +212,13 @@ class Regression:
         coefficients[0] += level
         return replace(response, coefficients=as_array(coefficients)), residuals
 
+    def around(self, response: Response, steady: Array) -> Response:
+        """With these coefficients of its terms, and the best of all the others."""
+        design, terms = self.design(response), np.s_[1 : 1 + len(steady)]
+        left = self.observed - design[:, terms] @ steady
+        others = np.linalg.lstsq(np.delete(design, terms, axis=1), left)[0]
+        return replace(response, coefficients=np.insert(others, 1, steady))
+
     def predict(self, response: Response) -> Array:
         columns = zip(response.coefficients, self._basis(response), strict=True)
         return np.asarray(sum(coefficient * column for coefficient, column in columns))
@@ -183,7 +226,7 @@ class Regression:
     def _limits(self, response: Response, k: int, part: str) -> tuple[float, float]:
         step = self.record.step
         if part in ("lag", "second"):
-            quick_start = response.passing or response.dynamics[k].lead > 0
+            quick_start = response.passing or response.modes or response.dynamics[k].lead > 0
             return step / 10, max(self.longest_tail, step) if quick_start else self.duration / 2
         return {
             "delay": (1e-3 * step, self.duration / 4),
@@ -191,6 +234,8 @@ class Regression:
             "damping": (0.03, 1.0),
             # A slower fade could pass for a steady effect.
             "fade": (step / 2, max(step, *(dynamics.slowest for dynamics in response.dynamics))),
+            "mode_lag": self.mode_lags,
+            "mode_damping": (0.03, 1.0),
         }[part]
 
     def tune(
@@ -203,7 +248,7 @@ class Regression:
             return start, residuals
         low, high = as_array([self._limits(response, k, part) for k, part in free]).T
         # Like a logarithm for long times, and linear through zero.
-        units = as_array([0.1 if part == "damping" else step for _, part in free])
+        units = as_array([0.1 if part.endswith("damping") else step for _, part in free])
 
         def at(point: Array) -> Response:
             trial = response

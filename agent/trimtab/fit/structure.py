@@ -1,6 +1,6 @@
 """Chooses a response's terms, lags and dead times: each must earn its place against the errors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,26 +13,40 @@ from trimtab.fit.terms import Term, factors_of, support, terms_up_to
 
 _EVIDENCE = 12.0
 """3.5 standard errors, since dozens of coefficients are tried and the errors are estimated."""
-_NEGLIGIBLE, _MARKED = 2e-3, 2e-2
+NEGLIGIBLE, _MARKED = 2e-3, 2e-2
 """Of the output's standard deviation. Changes of the fit: not worth reading; not to be missed."""
-_FEW_INPUTS, _SPARE_LEVELS = 4, 4
+_FEW_INPUTS, SPARE_LEVELS = 4, 4
 _AHEAD = 4
 _LEAST_SUPPORT = 0.2
 _ROWS_PER_COEFFICIENT = 4
 
 Fit = tuple[Response, Array]
 """A response and its residuals."""
+Simplifications = Iterator[tuple[Response, Term]]
+"""Each with the inputs whose times may make up for what was dropped."""
 
 
-def _cost(fit: Fit) -> float:
+def cost(fit: Fit) -> float:
     return float(fit[1] @ fit[1])
 
 
-def _held_points(points: Array) -> Array:
-    """To a fortieth of each range. Of a step test, without the means that straddle a step."""
+def levels_of(points: Array) -> Array:
+    """The distinct rows of inputs, in fortieths of each range.
+
+    Of a step test, they are without the means that straddle a step.
+    """
     rounded = np.round(20 * points.T)
     held = (np.diff(rounded, axis=0) == 0).all(axis=1)
-    return rounded[1:][held] if held.mean() > 0.8 else rounded
+    return np.unique(rounded[1:][held] if held.mean() > 0.8 else rounded, axis=0)
+
+
+def _fewer_terms(response: Response) -> Simplifications:
+    for term in response.terms:
+        # A gain stays while its input has any effect, so that the agent can refit it.
+        # With modes, a large transient would keep a gain that the data do not show.
+        alone = response.modes and sum(term[0] in other for other in response.terms) == 1
+        if len(term) > 1 or alone:
+            yield replace(response, terms=tuple(t for t in response.terms if t != term)), ()
 
 
 class Search:
@@ -43,14 +57,14 @@ class Search:
         self._inputs = regression.record.inputs.shape[1]
         degree = 4 if self._inputs == 1 else 3
         self._terms = terms_up_to(degree, self._inputs, most=80)
-        self._levels = len(np.unique(_held_points(regression.points), axis=0))
+        self._levels = len(levels_of(regression.points))
         self._spread = float(np.nanstd(regression.record.outputs))
 
-    def _earns(self, simple: Fit, rich: Fit) -> bool:
+    def earns(self, simple: Fit, rich: Fit) -> bool:
         if rich[0].size * _ROWS_PER_COEFFICIENT > len(rich[1]):
             return False
-        change = np.sqrt(max(_cost(simple) - _cost(rich), 0) / len(rich[1]))
-        if change <= _NEGLIGIBLE * self._spread:
+        change = np.sqrt(max(cost(simple) - cost(rich), 0) / len(rich[1]))
+        if change <= NEGLIGIBLE * self._spread:
             return False
         needed = _EVIDENCE + 4 * max(rich[0].size - simple[0].size - 1, 0)
         # Nearly every plant is curved, and to miss that is to miss its optimum.
@@ -59,16 +73,18 @@ class Search:
             needed /= 2
         return evidence(simple[1], rich[1]) > needed
 
+    def separate_terms(self) -> tuple[Term, ...]:
+        """With squares, an input shows also where the output peaks in the middle of its range."""
+        linear = tuple((k,) for k in range(self._inputs))
+        straight = Response(linear, (), (), shared=True)
+        return (*linear, *(term * 2 for term in linear if self._supported(term * 2, straight)))
+
     def rough(self) -> Response:
         """One lag and a dead time for each input, from a grid, since these have local minima."""
         regression, count = self._regression, self._inputs
-        linear = tuple((k,) for k in range(count))
-        response = Response(linear, (0.0,) * count, (Dynamics(),), shared=True)
-        # With squares, an input shows also where the output peaks in the middle of its range.
-        squares = [(k, k) for k in range(count) if self._supported((k, k), response)]
-        response = replace(response, terms=(*linear, *squares))
+        response = Response(self.separate_terms(), (0.0,) * count, (Dynamics(),), shared=True)
         lags = np.geomspace(self._step / 2, regression.duration / 4, 12).tolist()
-        fit = min((regression.solve(response.changed(0, lag=lag)) for lag in lags), key=_cost)
+        fit = min((regression.solve(response.changed(0, lag=lag)) for lag in lags), key=cost)
         for _ in range(2):
             for k in range(count):
                 fit = self._scan(fit, k)
@@ -89,13 +105,25 @@ class Search:
             for delay in (0.0, *delays)
             for factor in ((0.4, 1) if response.shared else (0.1, 0.35, 1, 3))
         )
-        return min([fit, *map(self._regression.solve, trials)], key=_cost)
+        return min([fit, *map(self._regression.solve, trials)], key=cost)
 
     def quick(self, start: Response) -> Response:
         """With more terms, but no other dynamics."""
         return self._regression.tune(
             self._add_terms(self._regression.solve(self._curved(start)))[0]
         )[0]
+
+    def terms_for(self, start: Response) -> Response:
+        """With the steady terms that the data show, and the same times."""
+        solve = self._regression.solve
+        fit = ahead = solve(self._curved(start))
+        for _ in range(len(self._terms)):
+            richer = self._with_next_term(ahead, passing=False)
+            if not richer or richer.size > fit[0].size + _AHEAD:
+                break
+            ahead = solve(richer)
+            fit = ahead if self.earns(fit, ahead) else fit
+        return self.prune(fit, _fewer_terms)[0]
 
     def best(self, rough: Response) -> Response:
         shared = self._refine(self._regression.tune(rough))
@@ -114,10 +142,10 @@ class Search:
             fit = self._regression.tune(self._scan(fit, k)[0], [k])
         apart = self._refine(self._regression.tune(fit[0]))
         if apart[0].size > shared[0].size:
-            return apart[0] if self._earns(shared, apart) else shared[0]
+            return apart[0] if self.earns(shared, apart) else shared[0]
         if apart[0].size == shared[0].size:
-            return apart[0] if _cost(apart) < 0.9 * _cost(shared) else shared[0]
-        return shared[0] if self._earns(apart, shared) else apart[0]
+            return apart[0] if cost(apart) < 0.9 * cost(shared) else shared[0]
+        return shared[0] if self.earns(apart, shared) else apart[0]
 
     def _curved(self, response: Response) -> Response:
         """With every square and product that the data support, if there are few enough."""
@@ -140,11 +168,11 @@ class Search:
             fit = self._add_terms(self._regression.tune(fit[0]))
             if fit[0].size == before:
                 break
-        return self._regression.tune(self._prune(fit)[0])
+        return self._regression.tune(self.prune(fit, self._simpler)[0])
 
     def _supported(self, term: Term, response: Response) -> bool:
         # With few levels to spare, a high power would pass through whatever disturbed them.
-        if len(term) > 2 and self._levels < len(response.terms) + 2 + _SPARE_LEVELS:
+        if len(term) > 2 and self._levels < len(response.terms) + 2 + SPARE_LEVELS:
             return False
         return support(term, response.terms, self._regression.points) > _LEAST_SUPPORT
 
@@ -158,12 +186,12 @@ class Search:
             ahead, misses = self._regression.solve(richer), misses + 1
             if misses == _AHEAD or misses == 1:
                 ahead = self._regression.tune(richer, trials=3)
-            if self._earns(fit, ahead):
+            if self.earns(fit, ahead):
                 fit, misses = ahead, 0
         unsettled = self._regression.tune(replace(fit[0], unsettled=True), trials=4)
-        return unsettled if not fit[0].unsettled and self._earns(fit, unsettled) else fit
+        return unsettled if not fit[0].unsettled and self.earns(fit, unsettled) else fit
 
-    def _with_next_term(self, fit: Fit) -> Response | None:
+    def _with_next_term(self, fit: Fit, passing: bool = True) -> Response | None:
         response, residuals = fit
         if not response.passing:
             lag = max(dynamics.slowest for dynamics in response.dynamics)
@@ -174,22 +202,22 @@ class Search:
             if term not in response.terms
             and (len(term) < 3 or factors_of(term) & {*response.terms})
         ]
-        passing = [t for t in response.terms if t not in response.passing and len(t) < 3]
-        if any(
+        fading = [t for t in response.terms if t not in response.passing and len(t) < 3]
+        if not passing or any(
             response.dynamics[k].slowest > self._regression.longest_tail for k in response.paths
         ):
-            passing = []
-        if not (terms or passing):
+            fading = []
+        if not (terms or fading):
             return None
         basis = np.linalg.qr(self._regression.design(response))[0]
-        columns = self._regression.candidates(response, terms, passing)
+        columns = self._regression.candidates(response, terms, fading)
         columns -= basis @ (basis.T @ columns)
         gains = (residuals @ columns) ** 2 / ((columns**2).sum(axis=0) + 1e-9)
         # Of two that fit alike, the lower degree is the safer beyond the data.
-        gains /= [*(2 ** len(term) for term in terms), *(4 ** len(term) for term in passing)]
+        gains /= [*(2 ** len(term) for term in terms), *(4 ** len(term) for term in fading)]
         for k in np.argsort(-gains)[:12].tolist():
             if k >= len(terms):
-                return replace(response, passing=(*response.passing, passing[k - len(terms)]))
+                return replace(response, passing=(*response.passing, fading[k - len(terms)]))
             if self._supported(terms[k], response):
                 return replace(response, terms=(*response.terms, terms[k]))
         return None
@@ -216,13 +244,12 @@ class Search:
     def _add_times(self, fit: Fit, k: int) -> Fit:
         trials = [self._regression.tune(r, [k], trials=10) for r in self._richer(fit[0], k)]
         best = fit
-        for trial in sorted(trials, key=lambda trial: (trial[0].size, _cost(trial))):
-            if self._earns(best, trial):
+        for trial in sorted(trials, key=lambda trial: (trial[0].size, cost(trial))):
+            if self.earns(best, trial):
                 best = trial
         return best
 
-    def _simpler(self, response: Response) -> Iterator[tuple[Response, Term]]:
-        """Each with the inputs whose times may make up for what was dropped."""
+    def _simpler(self, response: Response) -> Simplifications:
         if response.unsettled:
             yield replace(response, unsettled=False), ()
         for k in response.inputs:
@@ -235,10 +262,7 @@ class Search:
             yield replace(response, passing=()), tuple(response.inputs)
         for term in response.passing:
             yield replace(response, passing=tuple(t for t in response.passing if t != term)), ()
-        for term in response.terms:
-            # A gain stays while its input has any effect, so that the agent can refit it.
-            if len(term) > 1:
-                yield replace(response, terms=tuple(t for t in response.terms if t != term)), ()
+        yield from _fewer_terms(response)
         for k, part in response.times():
             inputs = tuple(response.inputs) if response.shared else (k,)
             if part not in ("lag", "fade"):
@@ -246,15 +270,15 @@ class Search:
             elif part == "lag" and response.dynamics[k].parts == ["lag"]:
                 yield response.changed(k, lag=0.0), inputs
 
-    def _prune(self, fit: Fit) -> Fit:
+    def prune(self, fit: Fit, options: Callable[[Response], Simplifications]) -> Fit:
         regression, whole = self._regression, fit
         while True:
             trials = (
                 regression.tune(simpler, inputs, trials=4) if inputs else regression.solve(simpler)
-                for simpler, inputs in self._simpler(fit[0])
+                for simpler, inputs in options(fit[0])
             )
             # Each loss makes the next look smaller, so they are judged together too.
-            needless = [t for t in trials if not (self._earns(t, fit) or self._earns(t, whole))]
+            needless = [t for t in trials if not (self.earns(t, fit) or self.earns(t, whole))]
             if not needless:
                 return fit
-            fit = min(needless, key=_cost)
+            fit = min(needless, key=cost)
