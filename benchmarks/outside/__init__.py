@@ -1,0 +1,1 @@
+"""Dynamic plants that other people wrote. They need `pip install -e ".[plants]"`."""
