@@ -225,6 +225,9 @@ class Regression:
 
     def _limits(self, response: Response, k: int, part: str) -> tuple[float, float]:
         step = self.record.step
+        if part == "mode_damping":
+            # It must decay by 1/e in about a hold, or it could resonate with regular moves.
+            return response.modes[k].poles.lag / (4 * self.mode_lags[1]), 1.0
         if part in ("lag", "second"):
             quick_start = response.passing or response.modes or response.dynamics[k].lead > 0
             return step / 10, max(self.longest_tail, step) if quick_start else self.duration / 2
@@ -235,7 +238,6 @@ class Regression:
             # A slower fade could pass for a steady effect.
             "fade": (step / 2, max(step, *(dynamics.slowest for dynamics in response.dynamics))),
             "mode_lag": self.mode_lags,
-            "mode_damping": (0.03, 1.0),
         }[part]
 
     def tune(
