@@ -55,7 +55,7 @@ def shrunk(regression: Regression, response: Response) -> tuple[Response, Array]
     terms = [t for t in terms if len({*t}) == len(t) or t[0] in bent]
     linear = [t for t in terms if len(t) == 1]
     ridge = _Ridge(regression, response, list(dict.fromkeys([*terms, *response.terms])), levels)
-    nested = (linear, [t for t in terms if len({*t}) == 1], terms)
+    nested: list[Sequence[Term]] = [linear, [t for t in terms if len({*t}) == 1], terms]
     best = min(map(ridge.posterior, nested), key=lambda posterior: posterior.deviance)
     # A few terms may be the whole truth, but they were picked from many sets as likely as they.
     sets = math.prod(
