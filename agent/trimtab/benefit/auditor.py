@@ -18,6 +18,8 @@ from trimtab.model.problem import Prediction, Problem
 _AVERAGED, _UNMEASURED = 0.005, 0.25
 # Nor is the way back within a limit known exactly: this share of what it costs.
 _OF_CORRECTION = 0.1
+# A quantity is held by something else if it wanders this many times as far as the inputs move it.
+_HELD = 2.0
 
 
 @dataclass(frozen=True)
@@ -68,14 +70,14 @@ class Auditor:
         self._points.append(at)
         self.seen = self.seen.followed_by(new) if self.seen else new
 
-    def observe(self, new: Observations, spreads: Array) -> None:
-        """``spreads`` serve where no model does. Raises SolveError where the model fails."""
+    def observe(self, new: Observations, spreads: Array, calm: bool = False) -> None:
+        """Raises SolveError where the model fails."""
         self._take(new)
         assert self.seen
         kept = self.seen.worth_keeping(self._problem.span)
         self._points = [self._points[row] for row in kept]
-        self._spreads = np.where(self._problem.modelled, self._problem.region.responses, spreads)
-        self.seen = self._regression.fit(self.seen.rows(kept), self._points, self._spreads)
+        self._spreads = spreads
+        self.seen = self._regression.fit(self.seen.rows(kept), self._points, self._spreads, calm)
 
     def _plant(self, u: Array, near: Prediction) -> tuple[Prediction, Array]:
         """The plant as it would settle there today, and the slopes of its cost and limits."""
@@ -99,6 +101,10 @@ class Auditor:
             raise SolveError("a measurement of the objective or of a limit has had no value yet")
         here = self._plant(newest.point.u, newest)[0]
         scales = problem.scales_given(here.dq_dy, self._spreads)[1:]
+        # Nobody could have moved the baseline to keep a limit that the inputs hardly reach.
+        reached = here.dq_dy[1:, ~problem.modelled].any(axis=1) | (
+            scales < _HELD * problem.scales[1:]
+        )
         readings = np.where(np.isinf(self.seen.variances[-1]), readings, self.seen.readings[-1])
         wanted = self._baseline.setpoints(first, newest.point.p, readings)
         if not np.isfinite(wanted).all():
@@ -113,7 +119,8 @@ class Auditor:
 
         def limits(u: Array) -> tuple[Array, Array]:
             at, slopes = plant(u)
-            return (at.q[1:] - self._backoffs) / scales, slopes[1:] / scales[:, None]
+            weights = reached / scales
+            return (at.q[1:] - self._backoffs) * weights, slopes[1:] * weights[:, None]
 
         baseline = self._baseline.within_limits(wanted, limits, box)
         there, slopes = plant(baseline)
@@ -121,10 +128,15 @@ class Auditor:
         g = there.q[1:] - self._backoffs
         doubts = np.sqrt(there.dq_dy[1:] ** 2 @ np.maximum(covariance[:, 1, 1], 0))
         # An error in a limit that may bind the baseline moves it, and so changes its cost.
-        close, free = (g > -doubts - 1e-3 * scales), (box[0] < baseline) & (baseline < box[1])
+        close, free = (
+            reached & (g > -doubts - 1e-3 * scales),
+            (box[0] < baseline) & (baseline < box[1]),
+        )
         normals = (slopes * problem.span)[:, free]
         prices = np.zeros(len(g))
-        prices[close] = -normals[0] @ np.linalg.pinv(normals[1:][close] / scales[close, None], 0.05)
+        # It can move the baseline no further than across the box, however flat the limit is.
+        blurred = np.hstack([normals[1:], np.diag(doubts)])[close] / scales[close, None]
+        prices[close] = -normals[0] @ np.linalg.pinv(blurred, 0.05)[: np.count_nonzero(free)]
         weights = np.column_stack([-here.dq_dy[0], np.append(1.0, prices / scales) @ there.dq_dy])
         gain = float(there.q[0] - here.q[0])
         correction = there.q[0] - plant(np.clip(wanted, *box))[0].q[0]

@@ -24,6 +24,8 @@ _DRIFTS = np.geomspace(0.004, 1, 8)
 _GRID = as_array([(a, a * r, b) for a, r, b in product(_SIZES, _ROUGHNESSES, _DRIFTS)])
 # Before any data: the likeliest size and drift, and the standard deviation of their logarithms.
 _LIKELIEST, _LOG_DOUBT = (0.3, 0.02), 1.5
+# Without a model the gap is the whole response: this size spans about one spread over the box.
+_WITHOUT_MODEL = (2.0, 0.02)
 # In windows: half of a drift passes after the first, and half stays for the second.
 _LASTS = as_array([20.0, 500.0])
 # A change in the plant is taken to shift a gap alike everywhere, so that it passes for no gain. The
@@ -74,11 +76,12 @@ class Regression:
     def __init__(self, problem: Problem, measured: set[str], window: float) -> None:
         self._problem, self._window, self._basis = problem, window, Basis(problem, measured)
         used = self.used = problem.uses(problem.q)
-        self._shapes = self._basis.covariances()[1][used]
+        self._shapes = self._basis.disturbances()[used]
         ys = as_array([at.y for at in problem.survey]).reshape(-1, len(used))[:, used]
         self._middle = np.nan_to_num(np.median(ys, axis=0)) if len(ys) else 0.0
         self._relevance = self._relevances()[used]
-        self._log_prior = -np.sum(np.log(_GRID[:, [0, 2]] / _LIKELIEST) ** 2, 1) / 2 / _LOG_DOUBT**2
+        likeliest = np.where(problem.modelled[used, None, None], _LIKELIEST, _WITHOUT_MODEL)
+        self._log_prior = -np.sum(np.log(_GRID[:, [0, 2]] / likeliest) ** 2, 2) / 2 / _LOG_DOUBT**2
         self._fits, self._amplitudes = 0, np.zeros((np.count_nonzero(used), 3))
 
     def _relevances(self) -> Array:
@@ -116,9 +119,19 @@ class Regression:
         )
         return as_array(kinds), apart, distance
 
-    def fit(self, seen: Observations, points: list[Prediction], spreads: Array) -> Observations:
-        """``points`` has the model at each row. Gives the rows, with any sudden change noted."""
+    def fit(
+        self, seen: Observations, points: list[Prediction], spreads: Array, calm: bool = False
+    ) -> Observations:
+        """``points`` has the model at each row. Gives the rows, with any sudden change noted.
+
+        ``calm`` says that a closer watch has seen none.
+        """
         self._spreads = spreads[self.used]
+        # The wander of a quantity that the inputs hardly move says nothing of the others'.
+        self._telling = (
+            np.minimum(self._problem.region.responses / spreads, 1.0) ** self._problem.modelled
+        )
+        self._telling = self._telling[self.used]
         self._seen = self._places(points)
         kinds, scale = self._kinds(self._seen, self._seen)[0], self._spreads[:, None]
         known = np.isfinite(seen.variances[:, self.used].T)
@@ -135,7 +148,7 @@ class Regression:
         if moved and innovation.any():  # the model may just be worse than was thought
             self._weigh(kinds, gaps, noise)
             innovation = self._solve(kinds, gaps, noise)
-        step = (_IN_THE_END * innovation) ** 2
+        step = (_IN_THE_END * innovation * (not calm)) ** 2
         self._stepped[:, -1] += step
         if step.any() or not self._fits % _REFIT_EVERY or len(seen.times) < 2 * _REFIT_EVERY:
             self._weigh(kinds, gaps, noise)
@@ -161,7 +174,7 @@ class Regression:
             bordered[:, :-1, :-1] = np.tensordot(_GRID**2, own, 1) + rest[k]
             bordered[:, -1, :-1] = bordered[:, :-1, -1] = gaps[k]
             root = np.linalg.cholesky(bordered)
-            logs = self._log_prior - np.sum(root[:, -1, :-1] ** 2, axis=1) / 2
+            logs = self._log_prior[k] - np.sum(root[:, -1, :-1] ** 2, axis=1) / 2
             logs -= np.log(np.diagonal(root, axis1=1, axis2=2)[:, :-1]).sum(axis=1)
             weights = np.exp(logs - logs.max())
             self._amplitudes[k] = weights @ _GRID / weights.sum()
@@ -217,7 +230,10 @@ class Regression:
         it has ever been."""
         near = likeness > 1 - 2 * (1 - likeness.max(axis=-1, keepdims=True)) - 0.01
         # What shows in one measurement here may be acting on another there.
-        drift = _ELSEWHERE * np.maximum(self._amplitudes[:, 2], self._scatter).max(initial=0.0)
+        drifts = np.maximum(self._amplitudes[:, 2], self._scatter)
+        drift = (
+            _ELSEWHERE * np.maximum(drifts, np.max(drifts * self._telling, initial=0.0))[:, None]
+        )
         # On a plant that drifts as much anyway, what first seemed an upset was none.
         upsets = self._stepped[:, -1:] - self._stepped - (_IN_THE_END * self._scatter[:, None]) ** 2
         since = np.maximum(2 * drift**2 * (1 - self._lasting[-1]), np.minimum(upsets, _UPSETS**2))

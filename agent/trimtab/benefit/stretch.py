@@ -6,6 +6,7 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array, exact_mean
 from trimtab.benefit.observations import UNSTATED_NOISE, Observations
+from trimtab.estimate.mismatch import Mismatch
 from trimtab.model.problem import Problem
 from trimtab.supervise.history import History, Scene
 
@@ -22,7 +23,15 @@ _LEAST_LAG = 0.25
 class Stretch:
     """Without ``dynamic``, every sample is a steady state."""
 
-    def __init__(self, problem: Problem, history: History, dead_time: float, dynamic: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        history: History,
+        dead_time: float,
+        dynamic: bool,
+        mismatch: Mismatch | None,
+    ) -> None:
+        self._mismatch = mismatch
         self._dead_time = dead_time
         self._problem, self._history, self._dynamic = problem, history, dynamic
         self._scenes: list[Scene] = []
@@ -30,6 +39,7 @@ class Stretch:
         """Of each measurement, and then of the inputs' way, in boxes."""
         self._unsettled: list[Array] = []
         self._lagged: Array | None = None
+        self._has_moved = mismatch is None
         self.seconds = 0.0
 
     def __bool__(self) -> bool:
@@ -41,7 +51,11 @@ class Stretch:
         first = self._scenes[0]
         moved = (scene.inputs - first.inputs) / self._problem.span
         changed = np.abs(scene.parameters - first.parameters) > _CHANGED * np.abs(first.parameters)
-        return bool(moved @ moved > _FAR**2 * self._dynamic or changed.any())
+        # The plant as it was found is the baseline's one clean sight. Under `continuous` the first
+        # step is a short one, and ends that all the same.
+        far = _FAR * self._dynamic * self._has_moved
+        self._has_moved |= bool(moved.any())
+        return bool(moved @ moved > far**2 or changed.any())
 
     def add(self, scene: Scene, elapsed: float) -> None:
         """The plant may be slower or later than it seems, so the doubt about a move dies slowly."""
@@ -65,7 +79,7 @@ class Stretch:
         )
         inputs, parameters, readings, steady, modelled = map(as_array, zip(*parts, strict=True))
         modelled = modelled if self._dynamic else steady
-        spreads = np.where(problem.modelled, problem.region.responses, history.spreads)
+        spreads = history.responses
         noise = np.fmax(history.noise.sustained, problem.noise)
         noise = np.where(np.isfinite(noise), noise, UNSTATED_NOISE * history.spreads)
         to_come = as_array(self._unsettled)
@@ -80,4 +94,11 @@ class Stretch:
         self._scenes, self._unsettled, self.seconds = [], [], 0.0
         # A mean that is exactly the last value lets an unmoved plant gain exactly nothing.
         u, p = exact_mean(inputs), exact_mean(parameters)
-        return Observations.one(time, u, p, steady.mean(axis=0) + deviation, variance)
+        y = steady.mean(axis=0) + deviation
+        if self._mismatch and self._mismatch.ready:
+            every = scenes[-1].parameters.copy()
+            every[measured] = p
+            point = problem.steady.solve(u, every, scenes[-1].estimate.steady.point)
+            at = problem.at(point, np.zeros(len(y)))
+            y, variance = self._mismatch.settled(scenes[0].time - history.period, at)
+        return Observations.one(time, u, p, y, variance)

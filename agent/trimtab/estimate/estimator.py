@@ -133,6 +133,8 @@ class Estimator:
         self._period = settings.schedule.sample
         self.slowness, self.dead_time = 1.0, settings.steady_state.min_wait
         """The plant's pace, stated or learned: a factor on the time constants, and seconds."""
+        self.sooner = np.zeros(len(problem.measurements))
+        """By how many seconds each measurement has been found to answer before that dead time."""
         self._averaging_time = settings.steady_state.window / 3
         nominal = dict(zip(problem.parameters, problem.model.p_nominal, strict=True)) | earlier
         self._disturbances = as_array([nominal[name] for name in self._tuning.disturbances.names])
@@ -159,6 +161,12 @@ class Estimator:
         """What each sensor should read now."""
         return self.modelled + self._gap
 
+    def start_from(self, readings: Array) -> None:
+        """Takes the first of what the model lacks, since a ratio, say, is undefined at zero."""
+        first = self._unseen & ~self._problem.modelled & np.isfinite(readings)
+        if first.any():
+            self._gap, self._failed_at = np.where(first, readings, self._gap), b""
+
     def predict(
         self, time: float, inputs: Array, parameters: Array, ages: Array
     ) -> Estimate | None:
@@ -175,7 +183,8 @@ class Estimator:
         self._time, self._elapsed = time, time - self._time
         self._delayed.append((time, self.estimate.present[1] - self._gap))
         unmodelled = max(self.dead_time - self._tuning.dynamics.dead_time, 0.0)
-        shown, delayed = time - unmodelled + 1e-9, self._delayed
+        shown, delayed = time + 1e-9, self._delayed
+        ages = ages + np.maximum(unmodelled - self.sooner, 0.0)
         while len(delayed) > 1 and delayed[1][0] <= shown - ages.max():
             delayed.popleft()
         self.modelled = delayed[0][1]

@@ -45,13 +45,18 @@ class Latest:
     spreads: Array
 
 
-def telling(tried: Array) -> Array:
-    """The latest of the places tried and those nearest to it, with repeats left out."""
+def telling(tried: Array, far: int = 0) -> Array:
+    """The latest of the places tried and those nearest to it, with repeats left out.
+
+    Of those, ``far`` are instead each the furthest from all before it."""
     kept, left = list[Array](), tried[::-1]
     left = left[np.argsort(np.linalg.norm(left - left[0], axis=1), kind="stable")]
     while len(left) and len(kept) < 2 * tried.shape[1] + 6:
-        kept.append(left[0])
-        left = left[np.linalg.norm(left - left[0], axis=1) > SAME]
+        k = 0
+        if len(kept) >= 2 * tried.shape[1] + 6 - far:
+            k = int(np.linalg.norm(left[:, None] - kept, axis=2).min(axis=1).argmax())
+        kept.append(left[k])
+        left = left[np.linalg.norm(left - left[k], axis=1) > SAME]
     return np.array(kept)
 
 

@@ -1,301 +1,289 @@
-"""How wrong the model is, how fast that changes, and how sure we are: learned from every sample.
+"""How wrong the model is, how the plant answers a move, and how sure we are: from every sample.
 
-Samples are averaged over a tenth of a window. `Paces` says what the model expects of such a block,
-and the `Bank` learns from the difference. A `Belief` is what a decision needs of the result.
+Samples are averaged over a tenth of a window. The `Learner` explains what the model misses in those
+blocks, and the result is the `Forecast`. It is worked out only when somebody asks for it.
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass
+from contextlib import suppress
 
 import numpy as np
 
-from trimtab.arrays import Array, Stored, StoredArray, as_array, exact_mean
+from trimtab.arrays import Array, Mask, as_array, exact_mean
 from trimtab.errors import SolveError
-from trimtab.estimate.bank import PENDING, RATE, WEIGHTS, Bank, Posterior
 from trimtab.estimate.basis import Basis
-from trimtab.estimate.paces import SLOWNESS, Paces
-from trimtab.estimate.response import Dynamics
+from trimtab.estimate.blocks import Blocks
+from trimtab.estimate.dead_times import DeadTimes
+from trimtab.estimate.forecast import HORIZON, TICKS, Forecast, ModelTransients
+from trimtab.estimate.gaussian import Posterior
+from trimtab.estimate.learned import Frame, Learned, description
+from trimtab.estimate.learner import Learner
+from trimtab.estimate.motion import Motion, regressors
+from trimtab.estimate.response import Dynamics, Response
 from trimtab.estimate.shortfall import Shortfall
+from trimtab.estimate.upgrade import Polynomials
 from trimtab.model.problem import Prediction, Problem
 from trimtab.settings.agent import AgentFile
 
-BLOCKS_PER_WINDOW = 10
-# No hypothesis has the dynamics quite right, so this share of what is still to come of a move
-# counts as noise. Nor is any sensor taken to be finer than the second share of its spread.
-_OF_TRANSIENT, _FINEST = 0.25, 5e-4
-# The paces are cut down until the bank has no more numbers than this.
-_LARGEST_BANK = 6e6
-_WINDOWS_KEPT = 60
-# The way to a steady state is checked at these multiples of the slowest lag.
-WAY = (0.0, 0.15, 0.4, 1.0, 2.0)
-# That share is this much larger for a model with no dynamics. To what the model and the gaps say is
-# to come, this many spreads are added for each half range of a move that has not come through.
-# Below the last figure, in spreads, a transient is followed well and the noise falls away.
-_WITHOUT_DYNAMICS, _BY_DISTANCE, _SMALL_TRANSIENT = 1.6, 0.2, 0.25
-# A disturbance that shows at once is answered after this share of the plant's lag.
-_OF_LAG = 0.3
-# A measured parameter may go on moving for this many intervals before a step has caught up.
-_INTERVALS_AHEAD = 3
-
-
-class Learned(Stored):
-    """What a restart needs. Gaps are ``level + spreads * (features @ weights)``."""
-
-    posterior: Posterior
-    level: StoredArray
-    spreads: StoredArray
-    shortfall: StoredArray
-
-
-@dataclass(frozen=True)
-class Belief:
-    """The estimate, for a decision that is made in another process.
-
-    Before a move can answer, each measurement's wandering adds ``drifting`` to its gap and
-    ``ahead`` to its variance. Measured parameters add ``limits_ahead`` to each limit's variance,
-    which has been seen to be at least ``shortfall``. On the way to steady state, the
-    limits differ from their settled values by ``way + way_slopes @ move``, at a few times.
-    """
-
-    learned: Learned
-    measured: frozenset[str]
-    showing: Array
-    """The features of the inputs that each measurement is showing the effect of by now."""
-    drifting: Array
-    ahead: Array
-    limits_ahead: Array
-    shortfall: Array
-    way: Array
-    way_slopes: Array
-    wandering: float
-    """The probability that the plant does."""
+BLOCKS_PER_WINDOW = TICKS
+# An error in the learned response is the same for all five steps of a window, so each says less.
+_ALIKE = 5
 
 
 class Mismatch:
-    def __init__(self, problem: Problem, settings: AgentFile, earlier: Learned | None) -> None:
-        self._problem, self._settings = problem, settings
-        self._window, self._period = settings.steady_state.window, settings.schedule.sample
-        self._per_block = max(round(self._window / self._period / BLOCKS_PER_WINDOW), 1)
-        self.block = self._per_block * self._period
-        self._measured = frozenset(settings.live_parameters)
-        self._basis = Basis(problem, set(self._measured))
-        self._covariances = self._basis.covariances()
-        shape = (len(problem.measurements), self._basis.size + 2)
-        if earlier and earlier.posterior.mean.shape != shape:  # other parameters are measured now
-            earlier = None
-        self._earlier, self._scaled = earlier, np.full(len(problem.measurements), bool(earlier))
-        self._level = earlier.level if earlier else np.zeros(len(self._scaled))
-        leverage = self._leverage = problem.leverage
-        self._spreads = earlier.spreads if earlier else problem.region.responses / leverage
+    def __init__(
+        self, problem: Problem, settings: AgentFile, earlier: Learned | Polynomials | None
+    ) -> None:
+        self.problem, self._settings, self.window = problem, settings, settings.steady_state.window
+        period = settings.schedule.sample
+        self._per_block = max(round(self.window / period / BLOCKS_PER_WINDOW), 1)
+        self.block = self._per_block * period
+        self.stated_wait = max(settings.steady_state.min_wait - problem.dead_time, 0.0)
+        """The dead time that the file states, and the model lacks."""
+        lateness = max((tag.delay for tag in settings.measurements.values()), default=0.0)
+        self._waiting = math.ceil(lateness / self.block) + 2
+        earlier = earlier if reusable(earlier, problem, settings) else None
+        self._state = earlier if isinstance(earlier, Learned) else None
+        self._released = earlier if isinstance(earlier, Polynomials) else None
+        self._parts: tuple[Basis, Learner] | None = None
+        self._last: tuple[Prediction, Response, Dynamics] | None = None
+        self._posterior: Posterior | None = None
         self._samples: list[tuple[float, Array, Array, Array, Array]] = []
-        self._parts: tuple[Paces, Bank] | None = None
-        self._time, self._ages = -math.inf, np.zeros(len(self._level))
-        self._kept: deque[tuple[float, Posterior]] = deque(maxlen=2 * _WINDOWS_KEPT)
-        self._by_parameters = np.zeros(len(problem.limits))
+        self._unmodelled = np.zeros(len(problem.measurements))
+        """The readings that the model lacks, without which the cost may be undefined."""
+        self.ages, self.noise = np.zeros((2, len(problem.measurements)))
+        """Each measurement's stated delay, and the standard error of its last block."""
         optional = np.array([tag.optional for tag in settings.measurements.values()])
-        self._needed = problem.uses(problem.q) & ~optional
+        self.needed: Mask = problem.uses(problem.q) & ~optional
         self.shortfall = Shortfall(
-            problem.scales[1:], self._window, earlier.shortfall if earlier else None
+            problem.scales[1:], self.window, earlier.shortfall if earlier else None
         )
         self.blocks = 0
         """How many have been taken in."""
 
     def add(
-        self,
-        time: float,
-        inputs: Array,
-        parameters: Array,
-        readings: Array,
-        ages: Array,
+        self, time: float, inputs: Array, parameters: Array, readings: Array, ages: Array
     ) -> bool:
         """NaN leaves a reading out. True if that completes a block, for `learn`."""
         self._samples.append((time, inputs, parameters, readings, ages))
         return len(self._samples) >= self._per_block
 
-    def learn(self, dynamics: Dynamics, noise: Array, spreads: Array) -> None:
-        """``noise`` is that of one sample in a mean, and ``spreads`` serve where no model does."""
+    def learn(self, dynamics: Dynamics, noise: Array, spreads: Array) -> Prediction | None:
+        """``noise`` is that of one sample in a mean. Gives the model there, unless that fails."""
         times, u, p, y, ages = (as_array(x) for x in zip(*self._samples, strict=True))
-        self._samples, last = [], self._parts[0].steady if self._parts else None
+        self._samples, last = [], self._last[0] if self._last else None
         # A mean that is exactly the last value keeps the model's solution from being repeated.
-        u, p = exact_mean(u), exact_mean(p)
-        counts = np.isfinite(y).sum(axis=0) * np.isfinite(noise)
-        readings = np.where(counts > 0, np.nansum(y, axis=0) / np.maximum(counts, 1), np.nan)
-        self._scale(readings, spreads)
-        try:
-            steady = self._problem.predict(u, p, None, last)
-            paces, bank = self._parts = self._parts or self._start(dynamics, steady)
-            elapsed = min(times[-1] - self._time, 1e3 * self._window) if last else self.block
-            here = self._basis.features(u, p)
-            paces.advance(steady, here, elapsed, elapsed - times[-1] + times.mean())
-        except SolveError:
-            return
-        self._time = times[-1]
-        travel = float(np.linalg.norm((u - last.point.u) / self._problem.span)) if last else 0.0
-        decays = np.exp(-elapsed / paces.lags[:, paces.factors])
-        windows = min(elapsed / self._window, _WINDOWS_KEPT)
-        bank.predict(windows, decays, here, self._basis.tilts(u, p), travel)
-        self._ages = np.where(counts > 0, ages.max(axis=0), self._ages)
-        variances = np.where(counts > 0, noise, 1.0) ** 2 / np.maximum(counts, 1)
-        self._correct(paces, bank, readings, variances, here)
-        self._follow_parameters(steady, last)
-        limits = self._problem.quantities(u, p, readings, steady.point.x)[1:]
-        self.shortfall.see(
-            self._time, min(elapsed, 2 * self.block), limits, steady.dq_dy[1:] ** 2 @ variances
+        u, p, seen = exact_mean(u), exact_mean(p), np.isfinite(y) & np.isfinite(noise)
+        counts = np.where(seen.any(axis=0), seen.sum(axis=0), np.nan)
+        readings = np.sum(y, axis=0, where=seen) / counts
+        variances = np.where(counts > 0, noise, np.nan) ** 2 / counts
+        self._unmodelled = np.where(
+            (counts > 0) & ~self.problem.modelled, readings, self._unmodelled
         )
+        try:
+            steady = self.problem.predict(u, p, self._unmodelled, last)
+            elapsed = self._advance(steady, dynamics, float(times[-1]), float(times.mean()))
+        except SolveError:
+            return None
+        self.ages = np.where(counts > 0, ages.max(axis=0), self.ages)
+        self.noise = np.where(counts > 0, np.sqrt(variances), self.noise)
+        self._take(readings, variances, times @ seen / counts - self.ages, spreads)
+        limits = self.problem.quantities(u, p, readings, steady.point.x)[1:]
+        noise = steady.dq_dy[1:] ** 2 @ np.nan_to_num(variances)
+        self.shortfall.see(times[-1], min(elapsed, 2 * self.block), limits, noise)
         self.blocks += 1
-        if self.blocks % (BLOCKS_PER_WINDOW // 2) == 1:
-            self._kept.append((self._time, bank.posterior()))
+        return steady
 
-    def _scale(self, readings: Array, spreads: Array) -> None:
-        """A measurement that the model lacks gets its level and its scale when it is first seen."""
-        first = np.isfinite(readings) & ~self._scaled & ~self._problem.modelled
-        self._level = np.where(first, readings, self._level)
-        self._spreads = np.where(first, spreads, self._spreads)
-        self._scaled |= np.isfinite(readings)
+    def _response(self, at: Prediction, dynamics: Dynamics) -> Response:
+        if self._last and at.point is self._last[0].point and dynamics is self._last[2]:
+            return self._last[1]
+        return dynamics.at(at)
 
-    def _start(self, dynamics: Dynamics, at: Prediction) -> tuple[Paces, Bank]:
-        problem, response = self._problem, dynamics.at(at)
-        lags = response.time_constants(response.measurements, at.dy_du * problem.span, self._period)
-        lags = np.where(at.dy_du.any(axis=1), np.maximum(lags, self._period / 2), self._window / 3)
-        lateness = max(tag.delay for tag in self._settings.measurements.values())
-        most = max(int(_LARGEST_BANK / (Bank.KINDS * len(lags) * (self._basis.size + 2) ** 2)), 1)
-        stated = self._settings.steady_state.min_wait
-        paces = Paces(dynamics, lags, self._window, self.block, stated, lateness, most)
-        bank = Bank(*self._covariances, problem.modelled, paces.log_odds)
-        if self._earlier:
-            bank.restore(self._earlier.posterior)
-        return paces, bank
-
-    def _correct(self, paces: Paces, bank: Bank, y: Array, variances: Array, here: Array) -> None:
-        assert paces.steady
-        expected, spreads = paces.expected(self._ages), self._spreads[:, None]
-        gaps = (np.nan_to_num(y - self._level)[:, None] - expected.modelled) / spreads
-        # All filters get the same noise, or the evidence would favour those that expect none.
-        weights, by_pace = bank.mean()
-        share = _OF_TRANSIENT * (1.0 if self._problem.has_dynamics else _WITHOUT_DYNAMICS)
-        learned = np.matvec(expected.unfinished, weights[:, WEIGHTS])
-        distance = np.linalg.norm(expected.unfinished[..., 1 : 1 + self._basis.inputs], axis=2)
-        to_come = (expected.to_come / spreads + learned) ** 2 + (_BY_DISTANCE * distance) ** 2
-        to_come = to_come**2 / (to_come + _SMALL_TRANSIENT**2)
-        to_come = np.vecdot(by_pace, to_come)
-        noise = variances / self._spreads**2 + _FINEST**2 + share**2 * to_come
-        # Where the cost is a small difference of large terms, a transient that is a little wrong
-        # would pass for a large gain. So those terms say little until all of the plant has settled.
-        noise += (self._leverage**2 - 1) * to_come.max(initial=0.0)
-        bank.correct(gaps, expected.features, noise, np.isfinite(y))
-
-    def _follow_parameters(self, steady: Prediction, last: Prediction | None) -> None:
-        """How fast measured parameters move each limit. One step in a demand is no habit."""
-        if last is None or not self._measured:
-            return
-        change = steady.point.p - last.point.p
-        moved = self._problem.by_parameters(steady)[1][1:] @ change if change.any() else 0.0
-        most = np.maximum(9 * self._by_parameters, (1e-3 * self._problem.scales[1:]) ** 2)
-        share = max(1 / (self.blocks + 5), 1 / (20 * BLOCKS_PER_WINDOW))
-        seen = np.minimum(np.nan_to_num(moved) ** 2, most)
-        self._by_parameters = self._by_parameters + share * (seen - self._by_parameters)
-
-    def go_back(self, time: float) -> None:
-        """Unlearns what was seen since then."""
-        while len(self._kept) > 1 and self._kept[-1][0] > time:
-            self._kept.pop()
-        if self._parts and self._kept:
-            self._parts[1].restore(self._kept[-1][1])
-
-    @property
-    def ready(self) -> bool:
-        return bool(self._parts and self.blocks > 1 and self._scaled[self._needed].all())
-
-    @property
-    def learned(self) -> Learned | None:
+    def _advance(self, steady: Prediction, dynamics: Dynamics, end: float, middle: float) -> float:
+        """Adds a row without readings, and gives the time since the last."""
+        response = self._response(steady, dynamics)
         if self._parts is None:
-            return self._earlier
-        return Learned(
-            posterior=self._parts[1].posterior(),
-            level=self._level,
-            spreads=self._spreads,
+            self._start(steady, response, end - self.block)
+        state, basis, _ = self.known
+        elapsed, frame = min(end - state.time, 1e3 * self.window), state.frame
+        # A sample shows the inputs that have been in force since the one before it.
+        first, second = max(elapsed - end + middle, 0.0), end - middle
+        half = state.motion.moved(basis, steady, response).after(
+            first, frame.lag, self.window, response
+        )
+        own = half.own(response, frame.middle)
+        row = Blocks.unread(as_array([middle]), half, own, state.sizes.dead_times)
+        motion = half.after(second, frame.lag, self.window, response)
+        self._last, self._posterior = (steady, response, dynamics), None
+        self._keep(time=end, motion=motion, blocks=state.blocks.followed_by(row))
+        return elapsed
+
+    def _start(self, at: Prediction, response: Response, time: float) -> None:
+        problem, state, old = self.problem, self._state, self._released
+        frame = state.frame if state else Frame.around(problem, self._settings, at, response)
+        basis = Basis(problem, set(self._settings.live_parameters), frame.origin)
+        stated, per_window = round(self.stated_wait / self.block), self.window / self.block
+        dead_times = DeadTimes.before_data(len(at.y), stated, per_window, time)
+        state = self._state = state and state.ending_by(time)
+        learner = Learner(
+            problem, self._settings, basis, frame.lag, state.sizes if state else dead_times
+        )
+        self._parts, self._released = (basis, learner), None
+        if state:
+            return
+        # The plant is taken to have been at rest, for as long as any reading may look back.
+        motion = Motion.at_rest(basis, at, response)
+        times = time + self.block * (np.arange(-dead_times.candidates[-1] - self._waiting, 0) + 0.5)
+        blocks = Blocks.unread(times, motion, motion.own(response, frame.middle), dead_times)
+        if old:
+            frame = frame.model_copy(update={"level": old.level, "spreads": old.spreads})
+            then = times[0] - 2 * self.block
+            blocks = old.blocks(
+                problem, basis, frame, (at, response), then, dead_times
+            ).followed_by(blocks)
+        self._state = Learned(
+            describes=description(problem, self._settings),
+            time=time,
+            frame=frame,
+            motion=motion,
+            blocks=blocks,
+            sizes=learner.sizes,
             shortfall=self.shortfall.variance,
         )
 
-    def pace(self) -> tuple[float, float]:
-        """The factor on the model's time constants, and the dead time, that the data favour."""
-        if self._parts is None:
-            return 1.0, self._settings.steady_state.min_wait
-        paces, bank = self._parts
-        logs = (np.log(bank.weights.sum(axis=2) + 1e-4) - paces.log_odds).sum(axis=0)
-        best = int(np.argmax(logs + paces.log_odds))
-        return float(SLOWNESS[paces.factors[best]]), float(paces.delays[best])
+    def _take(self, readings: Array, variances: Array, sampled: Array, spreads: Array) -> None:
+        """Each reading goes to the block in which it was sampled, less each possible dead time."""
+        state, _, learner = self.known
+        frame, dead_times = (
+            state.frame.seen(readings, spreads, self.problem.modelled),
+            learner.sizes.dead_times,
+        )
+        times = sampled[:, None] - dead_times.candidates * self.block
+        blocks = state.blocks.read(
+            times, self.block, readings - frame.level - frame.middle, variances
+        )
+        waiting = self._waiting + int(dead_times.candidates[-1])
+        self._keep(frame=frame, blocks=blocks.thinned(waiting, dead_times.chosen))
 
-    def slowest_answer(self, waits: Array) -> float:
-        """How long a move may take to begin to show in every measurement that is needed."""
-        return self.pace()[1] + float(np.max((waits + self._ages)[self._needed], initial=0.0))
+    def _keep(self, **changes: object) -> None:
+        self._state = self.known[0].model_copy(update=changes)
+
+    @property
+    def known(self) -> tuple[Learned, Basis, Learner]:
+        """There once a block has been taken in."""
+        assert self._state
+        assert self._parts
+        return self._state, *self._parts
+
+    def go_back(self, time: float) -> None:
+        """Unlearns what was read since then."""
+        if not self._last:
+            return
+        state, _, learner = self.known
+        read = state.blocks.times[:, None, None] + state.sizes.dead_times.candidates * self.block
+        residuals = np.where(read + self.ages[:, None] > time, np.nan, state.blocks.residuals)
+        self._keep(blocks=state.blocks.model_copy(update={"residuals": residuals}))
+        self._posterior = None
+        learner.go_back(time)
+
+    @property
+    def ready(self) -> bool:
+        """Whether every measurement that is needed has been read."""
+        if not self._last:
+            return False
+        read = np.isfinite(self.known[0].blocks.residuals[:, self.needed])
+        return bool(read.any(axis=(0, 2)).all())
+
+    @property
+    def learned(self) -> Learned | Polynomials | None:
+        if not self._last:
+            return self._state or self._released
+        changes = {"sizes": self.known[2].sizes, "shortfall": self.shortfall.variance}
+        return self.known[0].model_copy(update=changes)
+
+    @property
+    def dead_times(self) -> Array:
+        """In seconds, beyond the model's and the sensors' own."""
+        return self.known[2].sizes.dead_times.blocks * self.block
+
+    @property
+    def stepped_lately(self) -> bool:
+        """Whether the plant seems to have changed suddenly, and may still be answering that."""
+        since = (
+            self.known[0].time - self.dead_times.max(initial=0.0) - HORIZON * self.window / TICKS
+        )
+        return bool(np.any(self.known[2].sizes.onsets > since))
+
+    def forecast(self, inputs: Array | None = None, parameters: Array | None = None) -> Forecast:
+        """From the end of the last block, with these in force since, if the model works there."""
+        assert self._last
+        (state, basis, learner), (steady, response, dynamics) = self.known, self._last
+        problem, frame, motion = self.problem, state.frame, state.motion
+        level, spreads = np.nan_to_num(frame.level), np.nan_to_num(frame.spreads, nan=1.0)
+        if self._posterior is None:
+            costly = np.sign(np.nan_to_num(steady.dq_dy[0])) * ~problem.modelled
+            self._posterior = learner.learn(state.blocks, state.time, motion, spreads, costly)
+        if inputs is not None and parameters is not None:
+            with suppress(SolveError):
+                there = problem.predict(inputs, parameters, steady.gap, steady)
+                steady, response = there, self._response(there, dynamics)
+                motion = motion.moved(basis, steady, response)
+        gains = steady.dy_du * problem.span
+        return Forecast(
+            self._posterior,
+            level,
+            spreads,
+            frame.middle,
+            state.motion.coordinates,
+            motion,
+            basis.with_slopes(steady.point.u, steady.point.p)[1],
+            ModelTransients.of(response, motion.transient, gains, self.window / TICKS),
+            self.window,
+            frame.lag,
+        )
 
     def slopes(self, steady: Prediction) -> Array:
         """The measurements' slopes by the inputs: the model's, and what has been learned."""
-        if (learned := self.learned) is None:
+        if not self.ready:
             return steady.dy_du
-        by_place = self._basis.with_slopes(steady.point.u, steady.point.p)[1]
-        gaps = learned.posterior.mean[:, WEIGHTS] @ by_place * self._spreads[:, None]
-        return as_array(steady.dy_du + gaps / self._problem.span)
+        forecast, span = self.forecast(), self.problem.span
+        features, by_place = self.known[1].with_slopes(steady.point.u, steady.point.p)
+        h = forecast.steady(features, steady.y - steady.gap, by_place, steady.dy_du * span)
+        return as_array(steady.dy_du + forecast.mean(h[:, 1:]) / span)
 
     def effectiveness(self) -> Array:
         """Each input's effect on the measurements, as a share of what the model gives it."""
-        if not (steady := self._parts and self._parts[0].steady):
-            return np.ones(self._basis.inputs)
-        both = as_array([self.slopes(steady), steady.dy_du]) / self._spreads[:, None]
+        if not (self.ready and self._last):
+            return np.ones(len(self.problem.inputs))
+        steady, spreads = self._last[0], self.forecast().spreads
+        both = as_array([self.slopes(steady), steady.dy_du]) / spreads[:, None]
         found, modelled = np.linalg.norm(both, axis=1)
         return as_array(found / (modelled + 1e-300))
 
-    def belief(self, interval: float, inputs: Array, waits: Array) -> Belief:
-        """``interval`` is the time to the next decision, and ``waits`` that between readings."""
-        learned = self.learned
-        assert self._parts
-        assert learned
-        paces, bank = self._parts
-        by_pace, by_kind = learned.posterior.paces, learned.posterior.kinds
-        lags = np.vecdot(by_pace, paces.lags[:, paces.factors])
-        dead = by_pace @ paces.delays + interval / 2 + waits / 2 + self._ages
-        # A move comes through the same lag as a lagged disturbance, and so keeps up with it.
-        reaction = dead[:, None] + lags[:, None] * bank.direct * _OF_LAG
-        ahead = np.vecdot(by_kind, bank.drifts**2 * reaction) / self._window * self._spreads**2
-        by_parameters = self._by_parameters * _INTERVALS_AHEAD * interval / self.block
-        wandering = float((by_kind @ (bank.drifts > 0)).max())
-        # On a calm plant, a miss was an error in the model that has been learned since.
-        shortfall = self.shortfall.variance * np.where(by_parameters > 0, 1.0, wandering)
-        way = self._way(paces, learned, lags, inputs)
-        drifting = (
-            learned.posterior.mean[:, RATE] * np.minimum(dead / self._window, 1) * self._spreads
+    def settled(self, since: float, at: Prediction) -> tuple[Array, Array]:
+        """What the readings since then say of the steady state ``at`` the model's, and the variance
+        of that: their mean, with what was still to come of the moves added. NaN without any."""
+        (state, basis, learner), forecast = self.known, self.forecast()
+        blocks, spreads, inputs = state.blocks, forecast.spreads, basis.inputs
+        residuals = blocks.under(learner.sizes.dead_times.chosen)
+        rows = np.isfinite(residuals) & (
+            blocks.times + (self.dead_times + self.ages)[:, None] > since
         )
-        return Belief(
-            learned,
-            self._measured,
-            np.vecmat(by_pace, paces.features[:, paces.factors]),
-            drifting,
-            ahead,
-            by_parameters,
-            shortfall,
-            *way,
-            wandering,
-        )
+        shares = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
+        features = basis.features(at.point.u, at.point.p)
+        h = forecast.steady(features, at.y, forecast.slopes, forecast.model.gains)[:, :1]
+        H = regressors(blocks.lagged, blocks.moves, blocks.own.swapaxes(0, 1), spreads)
+        h[:, 0, : H.shape[-1]] -= np.vecmat(shares, H)
+        h[:, 0, -inputs:] -= shares @ (blocks.lagged[:, 1 : 1 + inputs] - forecast.centre[:inputs])
+        read = np.where(rows.any(axis=1), np.vecdot(shares, np.nan_to_num(residuals)), np.nan)
+        unfinished = np.vecdot(shares, learner.unfinished(blocks, state.motion, spreads))
+        variance = (_ALIKE * forecast.posterior.variance(h)[:, 0] + unfinished) * spreads**2
+        noise = np.vecdot(shares**2, blocks.variances.T)
+        return at.y + forecast.level + read + forecast.mean(h)[:, 0], variance + noise
 
-    def _way(self, paces: Paces, learned: Learned, lags: Array, u: Array) -> tuple[Array, Array]:
-        steady, response = paces.steady, paces.response
-        assert steady
-        assert response
-        factor, mean = self.pace()[0], learned.posterior.mean
-        which = int(np.flatnonzero(factor == SLOWNESS)[0])
-        moved = (u - steady.point.u) / self._problem.span
-        transient = paces.transients[which] - response.by_inputs @ moved
-        here, slopes = self._basis.with_slopes(u, steady.point.p)
-        gaps = np.vecdot(mean[:, WEIGHTS], paces.features[:, which] - here) + mean[:, PENDING]
-        by_gap = steady.dq_dy[1:] * self._spreads
-        way, way_slopes = [], []
-        for time in as_array(WAY) * lags.max():
-            fading, left = (
-                response.limits @ response.decay(time / factor),
-                by_gap * np.exp(-time / lags),
-            )
-            way.append(fading @ transient + left @ gaps)
-            way_slopes.append(-fading @ response.by_inputs - left @ mean[:, WEIGHTS] @ slopes)
-        return as_array(way), as_array(way_slopes)
+
+def reusable(earlier: Learned | Polynomials | None, problem: Problem, settings: AgentFile) -> bool:
+    """Whether it describes this plant as it is measured now, given the same model and tags."""
+    if isinstance(earlier, Polynomials):
+        return earlier.suits(Basis(problem, set(settings.live_parameters)))
+    return earlier is not None and earlier.describes == description(problem, settings)

@@ -6,6 +6,9 @@ import numpy as np
 
 from trimtab.arrays import Array, as_array
 
+LEAST_SPREAD = 2.0
+"""No spread is taken to be below this many standard deviations of the noise and the wander."""
+
 # The median size of a second difference of white noise, in its standard deviations.
 _MEDIAN_BEND = 0.6745 * 6**0.5
 _FEWEST, _ENOUGH, _MOST = 6, 20, 512

@@ -52,7 +52,9 @@ class Earning:
             problem, parts.project.baseline, live, parts.window, self.books.seen
         )
         supervisor, stated = parts.supervisor, settings.steady_state.min_wait
-        self._stretch = Stretch(problem, supervisor.history, stated, supervisor.dynamic)
+        self._stretch = Stretch(
+            problem, supervisor.history, stated, supervisor.dynamic, supervisor.mismatch
+        )
         self._now: Reading | None = None
         self._show(None, "It is known once the plant has been watched for a while.")
 
@@ -112,9 +114,10 @@ class Earning:
         if not self._stretch or now is None or first is None:
             return
         seconds, auditor = self._stretch.seconds, self._auditor
-        now = now.without(parts.actuator.switches)
+        now, mismatch = now.without(parts.actuator.switches), parts.supervisor.mismatch
+        calm = bool(mismatch and mismatch.ready and not mismatch.stepped_lately)
         try:
-            auditor.observe(self._stretch.close(auditor.measured), parts.supervisor.history.spreads)
+            auditor.observe(self._stretch.close(auditor.measured), parts.supervisor.spreads, calm)
             self.books = self.books.model_copy(update={"seen": auditor.seen})
             found = auditor.assess(first, (now.lower, now.upper), now.measurements)
         except Exception as error:  # no fault in the bookkeeping may stop the agent

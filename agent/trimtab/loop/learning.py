@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from trimtab.arrays import Array
+from trimtab.estimate.mismatch import reusable
 from trimtab.loop.events import Output
 from trimtab.loop.solving import Request, Result
 from trimtab.methods.base import Observation, Situation
@@ -51,7 +52,14 @@ class Learning:
                 f"The {' and the '.join(changed)} changed since the last run, so what was learned"
             )
             self._greetings.append(("info", f"{text} is not reused: learning starts afresh."))
-        elif saved.method_state or saved.law_state or _supervision(saved, project).learned:
+        elif (learned := _supervision(saved, project).learned) and not reusable(
+            learned, project.problem, project.settings
+        ):
+            text = (
+                "The window or the measured parameters changed since the last run, so the plant's "
+            )
+            self._greetings.append(("info", f"{text}response is learned afresh."))
+        elif saved.method_state or saved.law_state or learned:
             text = f"Going on with what was learned up to cycle {saved.cycle}."
             self._greetings.append(("info", text))
             if saved.endpoint not in (None, endpoint):

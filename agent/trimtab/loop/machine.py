@@ -59,8 +59,8 @@ class Loop(Parts):
         self.protection = Protection(self)
         outlet = LawOutlet(self, self.law) if self.law else Outlet(self)
         self.decider: Decider = (
-            ContinuousDecider(self, outlet, mismatch)
-            if (mismatch := self.supervisor.mismatch)
+            ContinuousDecider(self, outlet, beliefs)
+            if (beliefs := self.supervisor.beliefs)
             else SteadyDecider(self, outlet, detector)
         )
         self._commands, self._safe_stop = Commands(self), SafeStop(self)

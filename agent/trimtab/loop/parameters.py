@@ -76,9 +76,17 @@ class LiveParameters:
         return self._fill(self._used)
 
     def smoothed(self, parameters: Array) -> Array:
-        """With the live ones' noise cut down, by the median of their last few values."""
-        recent = [live for _, live in list(self._trail)[-_SMOOTHED:]]
-        return self._fill(np.median(recent, axis=0)) if recent else parameters
+        """With the live ones' noise cut down, but with no lag behind a ramp: the median of their
+        last few values, each carried forward at the median rate (Theil 1950; Sen 1968)."""
+        if not self._trail:
+            return parameters
+        recent = as_array([live for _, live in list(self._trail)[-3 * _SMOOTHED :]])
+        rate, half = 0 * recent[0], len(recent) // 2
+        if half >= _SMOOTHED:
+            rate = np.median(recent[-half:] - recent[-2 * half : -half], axis=0) / half
+        recent = recent[-_SMOOTHED:]
+        carried = recent + np.outer(np.arange(len(recent))[::-1], rate)
+        return self._fill(np.clip(np.median(carried, axis=0), recent.min(0), recent.max(0)))
 
     def change(self) -> float:
         """The largest change since the last decision, in deadbands; zero if none counts."""

@@ -145,8 +145,9 @@ class Protection:
         by_model = self._headway.second_choice == parts.project.method.weighs_its_slopes
         learned = None if by_model and not replan else parts.learning.saved.method_state
         request = Request(learned, situation, replan, limits)
-        if (mismatch := parts.supervisor.mismatch) and mismatch.ready:
-            belief = mismatch.belief(mismatch.block, now.inputs, parts.panel.analysers.every)
+        if (beliefs := parts.supervisor.beliefs) and beliefs.mismatch.ready:
+            waits = parts.panel.analysers.every
+            belief = beliefs.at(now.inputs, now.parameters, beliefs.mismatch.block, waits)
             explored = parts.supervisor.falls.state.explored
             trial = None if by_model and not replan else Trial(belief, explored, 0, 0.0, {})
             request = replace(request, state=None, trial=trial)

@@ -87,7 +87,7 @@ def _step(problem: Problem, request: Request, trial: Trial) -> Proposal:
     now, stepper = request.situation, Stepper(problem, trial, request.situation)
     if request.limits is None or request.wary:
         return stepper.step()
-    return _recovery(problem, stepper.model(False), now, request.limits).towards(now.inputs)
+    return _recovery(problem, stepper.model(), now, request.limits).towards(now.inputs)
 
 
 def _recovery(

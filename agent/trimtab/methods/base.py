@@ -9,8 +9,8 @@ import numpy as np
 
 from trimtab.arrays import Array, Mask, Stored
 from trimtab.errors import TrimtabError
+from trimtab.estimate.belief import Belief
 from trimtab.estimate.explored import Cliff, Explored
-from trimtab.estimate.mismatch import Belief
 from trimtab.model.problem import Problem
 from trimtab.settings.fields import Section
 from trimtab.settings.yaml_tree import KeyPath
@@ -76,6 +76,12 @@ class Trial:
     number: int
     share: float
     prices: dict[str, float]
+    goal: Array | None = None
+    """The place of the better optimum that the last step knew of."""
+    bounds: tuple[Array, Array] | None = None
+    """As places, however far they are from the next step's reach."""
+    resolution: Array | float = 0.0
+    """In ranges: the least step that each setpoint's tag can take."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,10 @@ class Proposal:
     """The standard deviation of each shadow price, if the method knows it."""
     undecided: bool = False
     """Whether it holds only because it does not yet know where to go."""
+    goal: Array | None = None
+    """The place of a better optimum that lies beyond a ridge."""
+    optimum: "Proposal | None" = None
+    """Where this is only a step: the steady optimum, for its prices and its back-offs."""
 
 
 class OptionError(TrimtabError):

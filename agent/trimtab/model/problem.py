@@ -253,14 +253,17 @@ class Problem:
         return as_array(np.maximum(slopes * self.y_scales / self.scales[0], 1.0))
 
     def scales_given(self, by_y: Array, spreads: Array) -> Array:
-        """The model cannot tell the spread of a quantity that rests on a measurement that it lacks.
+        """The model cannot tell the spread of a quantity that rests on a measurement that it lacks,
+        or on one whose noise and wander exceed all that the model gives it.
 
         That follows from ``by_y``, the quantities' slopes by the measurements, and their spreads.
         """
-        if self.modelled.all():
+        wider = ~self.modelled | (spreads > np.maximum(self.y_scales, self.region.responses))
+        if not wider.any():
             return self.scales
         blind = np.any(by_y[:, ~self.modelled] != 0, axis=1)
-        return np.where(blind, np.linalg.norm(by_y * spreads, axis=1), self.scales)
+        seen = np.maximum(self.scales, np.linalg.norm(by_y * spreads * wider, axis=1))
+        return as_array(np.where(blind, np.linalg.norm(by_y * spreads, axis=1), seen))
 
     def switches(self, encodings: Mapping[str, Encoding]) -> Mask:
         """The inputs whose tags have only a few values, and so start or stop equipment."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from trimtab.arrays import Array, Stored, StoredArray, as_array
 from trimtab.estimate.estimator import Estimate
-from trimtab.estimate.scatter import Scatter
+from trimtab.estimate.scatter import LEAST_SPREAD, Scatter
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
 
@@ -70,13 +70,16 @@ class History:
         self.blocks: deque[Block] = deque([last] if last else [], maxlen=length + 1)
         self._samples: list[tuple[Array, Array]] = []
         self.noise = Scatter(problem.noise, self.per_window)
-        self.spreads = problem.y_scales
+        self.spreads, self.responses = problem.y_scales, problem.region.responses
+        """As the survey's, but for what the plant has been seen to do."""
+        self.swings = np.zeros((len(self.spreads), len(problem.inputs)))
+        """How far a move of each input's range may swing each measurement before it passes."""
         self._size = np.zeros(len(self.spreads))
         self._read_at = self._size - math.inf
         self.travel = self._travelled = self._accounted = last.accounted if last else self._size
         """The most that all moves so far, and measured parameters, can have done to a deviation."""
-        self.wander = np.zeros(len(self.spreads))
-        """How far each deviation usually gets by itself within the horizon."""
+        self._wander, self.learned_wander = np.zeros((2, len(self.spreads)))
+        """As seen here, and as the continuous estimate has it."""
         self._slopes = np.where(problem.modelled, _UNMODELLED_SLOPE, _SLOPE_WITHOUT_MODEL)
         self.distrust = 1.0
         """Grows each time that a move has turned out to do more than was allowed for."""
@@ -85,12 +88,16 @@ class History:
         self._windows, self._wander_at, self._restarts = 0, -math.inf, False
         self._stack()
 
+    @property
+    def wander(self) -> Array:
+        """How far each deviation usually gets by itself within the horizon."""
+        return np.maximum(self._wander, self.learned_wander)
+
     def add(self, scene: Scene) -> None:
         deviation = scene.readings - scene.modelled
         self.noise.add(deviation)
         self._read_at[np.isfinite(deviation)] = scene.time
-        if not self._problem.modelled.all():
-            self._guess_spreads(scene.readings)
+        self._scale(scene.readings)
         if self.blocks:
             self.travel = self._travelled + self.effect(self.blocks[-1], scene)
         self._samples.append((scene.readings, deviation))
@@ -101,7 +108,11 @@ class History:
         """The most that the net change of the inputs since then can have done to a deviation."""
         moved = (now.inputs - then.inputs) / self._problem.span
         unmodelled = self._slopes * math.sqrt(moved @ moved) * self.spreads
-        effect = _MISPREDICTED * np.abs(now.steady - then.steady) + unmodelled
+        effect = (
+            _MISPREDICTED * np.abs(now.steady - then.steady)
+            + unmodelled
+            + self.swings @ np.abs(moved)
+        )
         return as_array(effect * self.distrust * (_BY_HAND if self.hand_at > then.time else 1.0))
 
     def scales(self, by_y: Array) -> Array:
@@ -139,11 +150,17 @@ class History:
         least = np.maximum(spreads * self.spreads, 4 * self.error)
         return np.where(np.abs(change) > np.maximum(least, self.wander), change, 0.0)
 
-    def _guess_spreads(self, readings: Array) -> None:
-        self._size = np.fmax(self._size, np.abs(readings))
+    def _scale(self, readings: Array) -> None:
+        """No spread is below the noise and the usual wander, however flat the model is."""
+        problem, self._size = self._problem, np.fmax(self._size, np.abs(readings))
         noise = np.nan_to_num(self.noise.sigma, posinf=0.0)
         guess = np.maximum(_OF_SIZE * self._size, _OF_NOISE * noise)
-        self.spreads = np.where(self._problem.modelled | (guess == 0), self.spreads, guess)
+        least = LEAST_SPREAD * np.hypot(np.fmax(noise, problem.noise), self.wander)
+        self.spreads = np.where(problem.modelled | (guess == 0), problem.y_scales, guess)
+        self.spreads = np.maximum(self.spreads, least)
+        self.responses = np.where(
+            problem.modelled, np.maximum(problem.region.responses, least), self.spreads
+        )
 
     def _close(self, scene: Scene) -> None:
         rows, self._samples = np.sort(as_array(self._samples), axis=0), []
@@ -190,6 +207,6 @@ class History:
         beyond_noise = np.sort(np.maximum(changes - own - self.error, 0), axis=0)[(count - 2) // 2]
         seen = np.nan_to_num(beyond_noise) * self.blocks_in(self.horizon / self.window) ** 0.75
         # One window can at most double it, so that a long upset does not pass for a habit.
-        seen = np.minimum(seen, np.maximum(3 * self.wander, 0.1 * self.spreads))
+        seen = np.minimum(seen, np.maximum(3 * self._wander, 0.1 * self.spreads))
         self._windows, self._wander_at = min(self._windows + 1, _WANDER_MEMORY), time
-        self.wander = self.wander + (seen - self.wander) / max(self._windows, 3)
+        self._wander = self._wander + (seen - self._wander) / max(self._windows, 3)

@@ -248,7 +248,8 @@ class StepWatch:
         before = steady.q[1:] + slopes @ np.nan_to_num(step.before.deviation - steady.gap)
         nearness = np.where(slopes != 0, (before / problem.scales[1:])[:, None], -np.inf)
         eased: Mask = slopes[nearness.argmax(axis=0), np.arange(len(change))] * change < 0
-        return eased
+        # The agent could make no use of room at a quantity that its moves hardly reach.
+        return eased & ~(problem.modelled & (self._history.spreads > problem.region.responses))
 
     def _plan_undo(self, step: Step, scene: Scene) -> None:
         history, before = self._history, step.before

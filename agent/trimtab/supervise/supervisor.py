@@ -6,8 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from trimtab.arrays import Array, Mask, Stored
+from trimtab.estimate.belief import Beliefs
 from trimtab.estimate.estimator import Estimator, Tuning
-from trimtab.estimate.mismatch import BLOCKS_PER_WINDOW, Learned, Mismatch
+from trimtab.estimate.learned import Learned
+from trimtab.estimate.mismatch import Mismatch
+from trimtab.estimate.upgrade import Polynomials
 from trimtab.model.problem import Problem
 from trimtab.settings.agent import AgentFile
 from trimtab.steady.analysers import Analysers
@@ -31,7 +34,7 @@ class Supervision(Stored):
     """What a restart must not forget, or it would take a tripped unit for a running one."""
 
     disturbances: dict[str, float] = Field(default_factory=dict)
-    learned: Learned | None = None
+    learned: Learned | Polynomials | None = Field(None, union_mode="left_to_right")
     last: Block | None = None
     steps: Steps | None = None
     gradual: list[int] = Field(default_factory=list)
@@ -72,6 +75,8 @@ class Supervisor:
         continuous = dynamic and settings.schedule.when == "continuous"
         continuous &= settings.method.name != "none"
         self.mismatch = Mismatch(problem, settings, earlier.learned) if continuous else None
+        measured = frozenset(settings.live_parameters)
+        self.beliefs = Beliefs(self.mismatch, measured) if self.mismatch else None
         self.running = Running(problem, settings.running)
         self.limits = LimitWatch(problem, history, units)
         self.tables = TableWatch(problem)
@@ -111,6 +116,12 @@ class Supervisor:
             dead=self.effects.dead,
             falls=self.falls.state,
         )
+
+    @property
+    def spreads(self) -> Array:
+        """Of the measurements over the box: as learned, where they are."""
+        learned = self.beliefs.spreads if self.beliefs else None
+        return self.history.responses if learned is None else learned
 
     @property
     def undo(self) -> Array | None:
@@ -155,6 +166,7 @@ class Supervisor:
         if not np.isnan(inputs).any():
             self._inputs = inputs
         if self._inputs is not None:
+            estimator.start_from(readings)
             estimate = estimator.predict(time, self._inputs, self._parameters, analysers.delays)
         if estimate and self._inputs is not None:
             scene = Scene(
@@ -198,17 +210,33 @@ class Supervisor:
         return np.where(slow, read, repaired), np.where(slow, new, believed)
 
     def _learn(self, scene: Scene, analysers: Analysers) -> None:
-        mismatch, history, stated = self.mismatch, self.history, self._problem.noise
-        if mismatch is None:
+        mismatch, beliefs, history, stated = (
+            self.mismatch,
+            self.beliefs,
+            self.history,
+            self._problem.noise,
+        )
+        if mismatch is None or beliefs is None:
             return
         seen = scene.readings + (np.nan if self._holds or self._stopped else 0.0)
         if mismatch.add(scene.time, scene.inputs, scene.parameters, seen, analysers.delays):
             # An analyser's noise cannot be seen from one sample to the next.
             stated = np.where(np.isnan(stated), _ANALYSER * history.spreads, stated)
             noise = np.where(analysers.slow, stated, history.noise.sustained)
-            mismatch.learn(scene.estimate.dynamics, noise, history.spreads)
-            if not mismatch.blocks % BLOCKS_PER_WINDOW:
-                self.estimator.slowness, self.estimator.dead_time = mismatch.pace()
+            if steady := mismatch.learn(scene.estimate.dynamics, noise, history.responses):
+                beliefs.follow(steady)
+                history.swings, history.learned_wander = beliefs.swings, beliefs.wander
+                self._keep_pace(beliefs)
+
+    def _keep_pace(self, beliefs: Beliefs) -> None:
+        estimator, (slowness, dead_time) = self.estimator, beliefs.overall_pace
+        delays = beliefs.pace.delays + self._problem.dead_time
+        if np.any(np.abs(estimator.dead_time - estimator.sooner - delays) > self.history.period):
+            # The deviations will jump with the model's values, which is no doing of the plant's.
+            self._jumps.forget()
+            self.history.forget()
+        estimator.slowness, estimator.dead_time = slowness, dead_time
+        estimator.sooner = dead_time - delays
 
     def _believe(self, scene: Scene) -> Array:
         if self._redundancy.switched:

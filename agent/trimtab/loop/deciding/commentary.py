@@ -45,7 +45,7 @@ class Commentary:
         """A cycle's proposal with its reason. Without news its kind is one that logs leave out."""
         self._since_move, self._quiet = self._since_move + 1, self._quiet + 1
         self.resting = self._since_move > _LASTING and not wandering
-        state = (self.resting, wandering, pace, frozenset(proposal.active))
+        state = (self.resting, wandering, pace, frozenset(proposal.active), proposal.goal is None)
         self._seen = [*self._seen[1 - _LASTING :], state]
         before, span = self._told_at, self._project.problem.span
         far = before is None or np.any(np.abs(proposal.inputs - before) > _FAR * span)
@@ -56,8 +56,10 @@ class Commentary:
         standing = "Resting at the optimum." if self.resting else standing
         why = proposal.reason or _WHY.get(proposal.kind, standing)
         parts = [why, self._backoffs(proposal, wandering and len(self._seen) == _LASTING)]
+        if far and before is not None and action == "held":
+            parts.insert(1, "It has come here in small steps.")
         if changed and pace != (self._told[2] if self._told else (1.0, self._stated)):
-            parts.append(_pace(*pace))
+            parts.append(_pace(*pace, bool(self._project.problem.modelled.any())))
         if changed:
             self._told = state
         if news:
@@ -83,7 +85,9 @@ class Commentary:
         return f"{cause}, so it backs off {kept}, which costs {cost}{unit}."
 
 
-def _pace(factor: float, delay: float) -> str:
+def _pace(factor: float, delay: float, modelled: bool) -> str:
+    if not modelled:
+        return f"A move seems to show after about {format_duration(delay)}." if delay else ""
     lag = "about those of the model" if factor == 1 else f"about {factor:.2g} times the model's"
     late = f", after a dead time of about {format_duration(delay)}" if delay else ""
     return f"The plant's time constants seem to be {lag}{late}."

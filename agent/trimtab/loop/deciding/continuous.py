@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from trimtab.arrays import Mask
+from trimtab.arrays import Array, Mask
 from trimtab.control.base import Reading
 from trimtab.durations import format_duration
-from trimtab.estimate.mismatch import Mismatch
+from trimtab.estimate.belief import Beliefs
 from trimtab.loop.advice import Advice
 from trimtab.loop.deciding.base import Decider
 from trimtab.loop.deciding.commentary import Commentary
@@ -34,21 +34,27 @@ _LONGEST_WAIT = 20
 # On a wandering plant, an input is suspect only if it has this little of its modelled effect.
 _FEEBLE = 0.25
 _PRICE_KEPT = 0.8
-# A measured parameter that changes by this many deadbands does not wait for the next step.
+# A measured parameter that changes by this many deadbands does not wait for the next step, and for
+# a window the steps then come with every block.
 _LARGE_CHANGE = 10.0
 
 
 class ContinuousDecider(Decider):
-    def __init__(self, parts: Parts, outlet: Outlet, mismatch: Mismatch) -> None:
+    def __init__(self, parts: Parts, outlet: Outlet, beliefs: Beliefs) -> None:
         super().__init__(parts, outlet)
         schedule = parts.project.settings.schedule
-        self._mismatch, self._scheduled = mismatch, bool(schedule.every or schedule.cron)
+        self._beliefs, self._mismatch = beliefs, beliefs.mismatch
+        self._scheduled = bool(schedule.every or schedule.cron)
         self._commentary = Commentary(parts.project)
         self._block, self._trials = 0, 0
         self._stepped_at = self._cycle_at = self._rested_at = self._trial_at = -math.inf
+        self._upset_at = -math.inf
+        self._equalities: tuple[Array, Array] | None = None
+        """The parameters at the last step, and the equalities' slopes by them."""
         self._changed_at: float | None = None
         self._prices: dict[str, float] = {}
         self._wandering = False
+        self._goal: Array | None = None
 
     @property
     def keeps_limits(self) -> bool:
@@ -95,9 +101,20 @@ class ContinuousDecider(Decider):
         if now.estimate is None:  # the method knows the way back to where the model works
             return now.time >= self._stepped_at + parts.window
         change = parts.parameters.change()
-        blocks = 0 if change > _LARGE_CHANGE else 1 if broke or change > 1 else _BLOCKS_PER_STEP
-        due = mismatch.blocks >= self._block + blocks
+        self._upset_at = now.time if change > _LARGE_CHANGE else self._upset_at
+        hurried = broke or change > 1 or now.time < self._upset_at + parts.window
+        blocks = 0 if change > _LARGE_CHANGE else 1 if hurried else _BLOCKS_PER_STEP
+        due = mismatch.blocks >= self._block + blocks or self._equality_moved(now)
         return mismatch.ready and (due or self._scheduled)
+
+    def _equality_moved(self, now: Reading) -> bool:
+        """An equality has no back-off in which to wait for the next step."""
+        if self._equalities is None or not self._parts.closed_loop:
+            return False
+        (used, slopes), parts = self._equalities, self._parts
+        shift = slopes @ (parts.parameters.smoothed(now.parameters) - used)
+        bands = parts.supervisor.limits.noise_bands[parts.project.problem.equality]
+        return bool(np.any(np.abs(shift) > bands / 4))
 
     def _consider(self, out: Output, now: Reading) -> None:
         parts = self._parts
@@ -110,6 +127,10 @@ class ContinuousDecider(Decider):
             parts.supervisor.effects.begin(now.time, now.inputs, now.parameters)
         reach = now if self.outlet.engaged else parts.actuator.within_window(now)
         parameters = parts.parameters.smoothed(now.parameters)
+        problem = parts.project.problem
+        if now.estimate and problem.equality.any() and parts.parameters.names:
+            slopes = problem.by_parameters(now.estimate.steady)[1][1:]
+            self._equalities = parameters, slopes[problem.equality]
         seen = Situation(now.time, now.inputs, parameters, reach.lower, reach.upper)
         # A recommendation needs a decision, by whose number it is applied.
         if now.time >= self._cycle_at + parts.window - 1e-6 or not parts.closed_loop:
@@ -117,10 +138,12 @@ class ContinuousDecider(Decider):
             seen = Observation(
                 now.time, now.inputs, parameters, seen.lower, seen.upper, mean, error
             )
-        request = Request(parts.learning.saved.method_state, seen, trial=self._trial(now))
+        request = Request(
+            parts.learning.saved.method_state, seen, trial=self._trial(now, parameters)
+        )
         parts.learning.begin(out, Pending(seen, "step"), request)
 
-    def _trial(self, now: Reading) -> Trial | None:
+    def _trial(self, now: Reading, parameters: Array) -> Trial | None:
         parts, mismatch = self._parts, self._mismatch
         if now.estimate is None:
             return None
@@ -131,18 +154,22 @@ class ContinuousDecider(Decider):
             opens = parts.schedule.next_move(now.time) or now.time
             waits = opens - now.time if parts.closed_loop else parts.window * Advice.WINDOWS_VALID
             interval = min(max(interval, waits), _LONGEST_WAIT * parts.window)
-        belief = mismatch.belief(interval, now.inputs, parts.panel.analysers.every)
-        self._wandering = belief.wandering > 0.5
+        belief = self._beliefs.at(now.inputs, parameters, interval, parts.panel.analysers.every)
+        self._wandering = belief.wandering
         stepped_at = parts.supervisor.steps.disturbed_at
         if self._changed_at is None or self._wandering or stepped_at > self._changed_at:
             self._changed_at = now.time
         # A tilt must outlast the wait for what it shows.
-        lasts = _TRIAL * parts.window + mismatch.slowest_answer(parts.panel.analysers.every)
+        lasts = _TRIAL * parts.window + self._beliefs.slowest_answer(parts.panel.analysers.every)
         if now.time >= self._trial_at + lasts:
             self._trials, self._trial_at = self._trials + 1, now.time
         share = 0.5 ** ((now.time - self._changed_at) / lasts * _TRIAL / _HALF_LIFE)
         explored = parts.supervisor.falls.state.explored
-        return Trial(belief, explored, self._trials, share * parts.closed_loop, dict(self._prices))
+        share, place = share * parts.closed_loop, parts.project.problem.place
+        bounds = place(now.lower), place(now.upper)
+        least = 2 * parts.mover.resolution(now.inputs) / parts.project.problem.span
+        prices = dict(self._prices)
+        return Trial(belief, explored, self._trials, share, prices, self._goal, bounds, least)
 
     def _record(
         self, out: Output, pending: Pending, result: Result, ruling: Ruling, action: Action
@@ -152,13 +179,16 @@ class ContinuousDecider(Decider):
         for name, price in result.proposal.active.items():  # smoothed, or the back-offs would jump
             self._prices[name] = price + _PRICE_KEPT * (self._prices.get(name, price) - price)
         self._note_aims(pending.situation.time, result.proposal, action)
+        self._goal = result.proposal.goal
         self._commentary.note(result.proposal, action)
         if not isinstance(pending.situation, Observation):
             return None
         self._cycle_at = pending.situation.time
-        told = self._commentary.told(
-            result.proposal, action, self._mismatch.pace(), self._wandering
-        )
+        told = result.proposal
+        if optimum := told.optimum:
+            doubts, backoffs = optimum.price_uncertainty, optimum.backoffs
+            told = replace(told, active=optimum.active, price_uncertainty=doubts, backoffs=backoffs)
+        told = self._commentary.told(told, action, self._beliefs.overall_pace, self._wandering)
         return super()._record(out, pending, replace(result, proposal=told), ruling, action)
 
     def _note_aims(self, time: float, proposal: Proposal, action: Action) -> None:

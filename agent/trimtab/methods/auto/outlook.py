@@ -29,7 +29,7 @@ Gaps = TypeVar("Gaps", bound=Account, covariant=True)
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Prospect:
     """One place. ``q`` is the scaled cost and limits, and ``by_gap`` their slopes by the gaps.
 
     The cost includes the ``risk`` of a cliff. ``untried`` is as `Extrapolation.at` gives it.
@@ -95,13 +95,14 @@ class Outlook(Generic[Gaps]):
         p: Array,
         shift: Array,
         place: Array,
+        far: int = 0,
     ) -> None:
         self.problem, self.gaps, self._p, self._shift = problem, gaps, p, shift
         self._near: SteadyPoint | None = None
-        self._known: dict[bytes, Forecast] = {}
+        self._known: dict[bytes, Prospect] = {}
         by_y = self._predict(place)[0].dq_dy
         self.scales = problem.scales_given(by_y, gaps.spreads)
-        self._extrapolation = self._extrapolate(explored.places)
+        self._extrapolation = self._extrapolate(explored.places, far)
         self.edges = edges(explored.cliffs, explored.places)
         self.here = self.at(place)
 
@@ -116,7 +117,7 @@ class Outlook(Generic[Gaps]):
         self._near = model.point
         return prediction, gap
 
-    def at(self, place: Array) -> Forecast:
+    def at(self, place: Array) -> Prospect:
         """Raises SolveError where the model fails."""
         if (key := place.tobytes()) not in self._known:
             prediction, gap = self._predict(place)
@@ -128,16 +129,16 @@ class Outlook(Generic[Gaps]):
             risk = sum(x[0] for x in costs), sum((x[1] for x in costs), 0 * place)
             q[0], slope[0] = q[0] + risk[0], slope[0] + risk[1]
             untried = self._untried(place, prediction, gap)
-            self._known[key] = Forecast(
+            self._known[key] = Prospect(
                 place.copy(), prediction, gap, q, slope, by_gap, untried, risk
             )
         return self._known[key]
 
-    def _extrapolate(self, tried: Array) -> Extrapolation | None:
+    def _extrapolate(self, tried: Array, far: int) -> Extrapolation | None:
         if not (limited := self.problem.limited).any():
             return None
         seen = []
-        for place in telling(tried):
+        for place in telling(tried, far):
             with suppress(SolveError):
                 seen.append((place, *self._predict(place)))
         if not seen:
@@ -164,19 +165,19 @@ class Outlook(Generic[Gaps]):
             squares[:, limited], by_place[:, limited] = found
         return squares, by_place
 
-    def covariance(self, *points: Forecast) -> Array:
+    def covariance(self, *points: Prospect) -> Array:
         """For each measurement, the covariance matrix of its gaps at these points."""
         places = np.array([point.place for point in points])
         return self.gaps.covariance(places, self._shift, np.array([x.modelled for x in points]))
 
-    def gain(self, there: Forecast) -> tuple[float, float]:
+    def gain(self, there: Prospect) -> tuple[float, float]:
         """The scaled cost saved by moving there, and the standard deviation of that."""
         weights = np.column_stack([self.here.by_gap[0], -there.by_gap[0]])
         variance = np.vecdot(weights, np.matvec(self.covariance(self.here, there), weights)).sum()
         return float(self.here.q[0] - there.q[0]), float(np.sqrt(max(variance, 0)))
 
     def quantities(
-        self, added: Callable[[Forecast], tuple[Array, Array]] | None = None
+        self, added: Callable[[Prospect], tuple[Array, Array]] | None = None
     ) -> Quantities:
         """The cost and the limits in engineering units, with something ``added`` to the limits.
 
@@ -196,7 +197,7 @@ class Outlook(Generic[Gaps]):
         return quantities
 
     def propose(
-        self, there: Forecast, kind: Kind, reason: str, prices: Array, now: Situation
+        self, there: Prospect, kind: Kind, reason: str, prices: Array, now: Situation
     ) -> Proposal:
         """``prices`` are the scaled multipliers of the limits."""
         problem, here, scales = self.problem, self.here, self.scales
@@ -221,7 +222,7 @@ class Outlook(Generic[Gaps]):
             price_uncertainty=dict(zip(names, (doubts * units).tolist(), strict=True)),
         )
 
-    def _price_doubts(self, at: Forecast, prices: Array, active: Mask, now: Situation) -> Array:
+    def _price_doubts(self, at: Prospect, prices: Array, active: Mask, now: Situation) -> Array:
         """The prices balance the slopes of the cost and of the active limits, along the inputs that
         are off their bounds. So an error in the Lagrangian's slope carries over to them."""
         lower, upper = (self.problem.place(edge) for edge in (now.lower, now.upper))

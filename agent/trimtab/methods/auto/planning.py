@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trimtab.arrays import Array, Mask
-from trimtab.methods.auto.outlook import CAUTION, Forecast
+from trimtab.methods.auto.outlook import CAUTION, Prospect
 from trimtab.methods.auto.probing import best_probe, nudged
 from trimtab.methods.auto.search import GRAZE, Found, Search
 from trimtab.methods.base import Kind
@@ -24,7 +24,7 @@ _SLACK, _FUSS = 0.5, 0.15
 class Plan:
     """``prices`` are the scaled multipliers of the limits."""
 
-    forecast: Forecast
+    forecast: Prospect
     kind: Kind
     reason: str
     prices: Array
@@ -141,7 +141,7 @@ def _recover(search: Search, best: Found, broken: Mask, cycle: int) -> Plan:
     return Plan(here, "holding", f"{alarm} This is the least violation found.", none, alarm)
 
 
-def _mend(search: Search, cycle: int) -> Forecast:
+def _mend(search: Search, cycle: int) -> Prospect:
     """The surest way back: full margins if that makes headway, else less, else a probe."""
     outlook, here = search.outlook, search.outlook.here
     broken = (search.missed(here) > 0) | search.equality

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from trimtab.arrays import Array
 from trimtab.errors import SolveError
-from trimtab.methods.auto.outlook import CAUTION, Forecast
+from trimtab.methods.auto.outlook import CAUTION, Prospect
 from trimtab.methods.auto.search import Found, Search
 from trimtab.model.survey import BEYOND
 
@@ -35,7 +35,7 @@ def nudged(search: Search, place: Array, cycle: int) -> Array:
 
 def best_probe(
     search: Search, best: Found, noise: Array, horizon: float, cycle: int
-) -> tuple[Forecast, float]:
+) -> tuple[Prospect, float]:
     """A safe place, and its net worth over going to ``best``, if lessons pay ``horizon`` times."""
     base = best.forecast
     hopeful = -_OPTIMISM * np.append(1.0, ~search.equality)
@@ -55,7 +55,7 @@ def best_probe(
     return probes[int(worth.argmax())], float(worth.max())
 
 
-def _budget(search: Search, target: Found, base: Forecast) -> float:
+def _budget(search: Search, target: Found, base: Prospect) -> float:
     """The most that a probe may expect to lose, in the cost's spreads."""
     outlook = search.outlook
     if (stated := outlook.problem.max_probe_cost) is not None:
@@ -65,7 +65,7 @@ def _budget(search: Search, target: Found, base: Forecast) -> float:
     return _OF_GAIN * float(np.clip(advantage + CAUTION * np.sqrt(doubt), 0, most))
 
 
-def _within(search: Search, base: Forecast, step: Forecast, ceiling: float) -> Forecast | None:
+def _within(search: Search, base: Prospect, step: Prospect, ceiling: float) -> Prospect | None:
     """The step, shortened until it costs no more than the ceiling."""
     for _ in range(_SHORTENINGS):
         if step.q[0] <= ceiling:
@@ -81,7 +81,7 @@ def _within(search: Search, base: Forecast, step: Forecast, ceiling: float) -> F
     return None
 
 
-def _safe_steps(search: Search, base: Forecast, target: Forecast) -> list[Forecast]:
+def _safe_steps(search: Search, base: Prospect, target: Prospect) -> list[Prospect]:
     steps = []
     for share in _SHARES:
         place = base.place + share * (target.place - base.place)
@@ -97,7 +97,7 @@ def _safe_steps(search: Search, base: Forecast, target: Forecast) -> list[Foreca
 
 
 def _question(
-    search: Search, target: Found, places: list[Forecast]
+    search: Search, target: Found, places: list[Prospect]
 ) -> tuple[float, float, Array, Array]:
     """Whether the target beats the first place, with the limits at their prices.
 
@@ -120,7 +120,7 @@ def _question(
     )
 
 
-def _lessons(search: Search, target: Found, places: list[Forecast], noise: Array) -> Array:
+def _lessons(search: Search, target: Found, places: list[Prospect], noise: Array) -> Array:
     """The saving in each later cycle that an observation at each place is expected to unlock."""
     advantage, doubt, with_answer, variance = _question(search, target, places)
     settled = np.clip(np.sum(with_answer**2 / (variance + noise[:, None]), axis=0), 1e-20, doubt)

@@ -8,7 +8,7 @@ import numpy as np
 from trimtab.arrays import Array, Mask
 from trimtab.errors import SolveError
 from trimtab.methods.auto.gaps import SteadyAccount
-from trimtab.methods.auto.outlook import CAUTION, Forecast, Outlook
+from trimtab.methods.auto.outlook import CAUTION, Outlook, Prospect
 from trimtab.model import nlp
 
 GRAZE = 0.008
@@ -25,7 +25,7 @@ _TOLERANCE = 4e-6
 # An optimistic optimum only gives a probe its direction.
 _ROUGH = 4e-5
 
-Objective = Callable[[Forecast, Array, Array], tuple[float, Array]]
+Objective = Callable[[Prospect, Array, Array], tuple[float, Array]]
 """From a forecast, its shifted quantities and their slopes: the value to minimize and its slope."""
 
 
@@ -33,7 +33,7 @@ Objective = Callable[[Forecast, Array, Array], tuple[float, Array]]
 class Found:
     """``prices`` are the scaled multipliers of the limits."""
 
-    forecast: Forecast
+    forecast: Prospect
     prices: Array
     feasible: bool
 
@@ -55,7 +55,7 @@ class Search:
         self.equality = outlook.problem.equality
         self.careful = np.append(0.0, np.where(self.equality, 0.0, CAUTION))
 
-    def missed(self, at: Forecast, caution: Array | None = None) -> Array:
+    def missed(self, at: Prospect, caution: Array | None = None) -> Array:
         """By how much each limit is missed, counting its margin."""
         caution = self.careful if caution is None else caution
         margins = shift(caution, at.uncertainty(at.by_gap, caution)[0])[0]
@@ -68,7 +68,7 @@ class Search:
         """The safe place nearest to ``target``."""
         size = max(float(np.sum((target - start) ** 2)) ** 0.5, 1e-3)
 
-        def distance(at: Forecast, _q: Array, _slope: Array) -> tuple[float, Array]:
+        def distance(at: Prospect, _q: Array, _slope: Array) -> tuple[float, Array]:
             apart = at.place - target
             return float(apart @ apart / size / 2), apart / size
 
@@ -78,7 +78,7 @@ class Search:
         """Mends the ``broken`` limits as far as possible, without breaking the others."""
         size = max(float(np.linalg.norm(self.missed(self.outlook.here))), 1e-3)
 
-        def missed(_: Forecast, q: Array, slope: Array) -> tuple[float, Array]:
+        def missed(_: Prospect, q: Array, slope: Array) -> tuple[float, Array]:
             excess = broken * np.where(self.equality, q[1:], np.maximum(q[1:], 0))
             return float(excess @ excess / size), 2 * excess @ slope[1:] / size
 
