@@ -3,6 +3,7 @@
 Figures are means over the seeds, and "!" marks one that misses its aim. `moving` is the share of
 the windows with a move, and `swings` the reversals in ten windows, both in a run's second half.
 `span` is the largest in any run: a setpoint's values within one window, over its max_move.
+`claim` is how far the claimed benefit is from the true one, as a share of that.
 """
 
 import argparse
@@ -33,7 +34,8 @@ POOLED = {
 """The groups with a line for all their plants, and that line's own aims."""
 FORMATS = {
     "missed": "6.1%", "over": "6.1%", "worst": "5.3f", "travel": "5.1f", "moving": "4.0%",
-    "swings": "4.1f", "span": "4.2f", "alarms": "4.1f", "seconds": "5.1f",
+    "swings": "4.1f", "span": "4.2f", "alarms": "4.1f", "idle": "5.1%", "claim": "4.0%",
+    "seconds": "5.1f",
 }  # fmt: skip
 DAY = 86400.0
 
@@ -113,6 +115,8 @@ def measure(case, windows, seed):
         return dict.fromkeys(FORMATS, math.nan), str(error)
     figures = {"seconds": perf_counter() - start, "alarms": len(run.alarms)}
     figures |= {key: getattr(run.scores, key) for key in ("missed", "over", "worst", "travel")}
+    claimed, true = run.benefit.average, run.benefit.true_average
+    figures |= {"idle": run.scores.idle, "claim": abs(claimed / true - 1) if true else math.nan}
     ranges = {name: u["max"] - u["min"] for name, u in case.plant["inputs"].items()}
     max_move = {name: float(u["max_move"]) for name, u in case.agent["setpoints"].items()}
     figures["moving"] = movement.restlessness(run, case.window)

@@ -8,9 +8,11 @@ import numpy as np
 
 from benchmarks.plants.case import Case
 from trimtab.errors import SolveError
+from trimtab.loop.events import Output
+from trimtab_sim.benefit import benefit
 from trimtab_sim.observed import ObservedBench
 from trimtab_sim.results import Run
-from trimtab_sim.scoring import score
+from trimtab_sim.scoring import curves, score
 from trimtab_sim.truth import Truth
 
 FAST = "coloured_"
@@ -29,12 +31,15 @@ class SlowTruth(Truth):
 
 class SlowlyScored(Case):
     def run(self, windows=150, seed=0):
-        """Gives the moves, the alarms and the scores."""
+        """Gives the moves, the alarms, the scores and the benefit."""
         project, plant = self.load()
         bench, stalled = ObservedBench(project, plant, seed, SlowTruth(project, plant)), None
         try:
             bench.finish(windows * self.window)
         except SolveError as error:
             stalled = f"The simulation failed: {error}."
-        moves, alarms = tuple(bench.moves), tuple(bench.alarms)
-        return Run(seed, (), bench.time, stalled, (), bench.start, moves, alarms, score(bench))
+        bench.loop.ledger.close(Output(bench.time))
+        known = (bench.start, tuple(bench.moves), tuple(bench.alarms), score(bench))
+        return Run(
+            seed, (), bench.time, stalled, (), *known, curves=curves(bench), benefit=benefit(bench)
+        )

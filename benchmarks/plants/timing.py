@@ -12,7 +12,7 @@ class Timed(Bench):
     """``samples`` and ``solves`` hold the plant time and the milliseconds of each."""
 
     def __init__(self, case, seed=0):
-        self.samples, self.solves, self._idle_since = [], [], perf_counter()
+        self.samples, self.solves, self._asked_at = [], [], math.nan
         super().__init__(*case.load(), seed)
 
     def start_agent(self, memory):
@@ -23,10 +23,11 @@ class Timed(Bench):
             start = perf_counter()
             out = handle(event)
             if isinstance(event, Solved):  # the bench solves between two events
-                self.solves.append((event.time, 1e3 * (start - self._idle_since)))
+                self.solves.append((event.time, 1e3 * (start - self._asked_at)))
+            elif out.solve:  # the sample that asks for a solve also brings the estimate up to date
+                self._asked_at = start
             elif isinstance(event, Sampled) and not event.glance:
                 self.samples.append((event.time, 1e3 * (perf_counter() - start)))
-            self._idle_since = perf_counter()
             return out
 
         self.loop.handle = timed
