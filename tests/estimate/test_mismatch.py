@@ -144,13 +144,13 @@ def test_a_coloured_disturbance_is_expected_to_pass_and_a_calm_plant_to_stay(tmp
     state = [0.0]
 
     def coloured(time, y):
-        state[0] = 0.7 * state[0] + 0.07 * trial.random.normal()
-        return y + np.array([state[0], 0])
+        state.append(0.7 * state[-1] + 0.07 * trial.random.normal())
+        return y + np.array([state[-1], 0])
 
     trial = Trial(tmp_path)
     mean, deviation = trial.run(20, False, coloured).course([0, 20])
-    assert mean[0, 0] == pytest.approx(3.2 + state[0], abs=0.03)
-    assert mean[0, 1] == pytest.approx(3.2, abs=0.04)
+    assert mean[0, 0] == pytest.approx(3.2 + state[-1], abs=0.03)
+    assert mean[0, 1] == pytest.approx(3.2 + np.mean(state), abs=0.04)
     assert deviation[0, 1] == pytest.approx(0.098, rel=0.3)
     assert deviation[1, 1] < NOISE
     assert trial.beliefs.at(trial.u, trial.p, 6, np.zeros(2)).wandering
