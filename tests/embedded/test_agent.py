@@ -28,7 +28,7 @@ def log_of(answers):
 
 
 @pytest.mark.parametrize("plant", [Mixer, ExactMixer])
-@pytest.mark.parametrize("when", ["steady", "continuous"])
+@pytest.mark.parametrize("when", ["steady", pytest.param("continuous", marks=pytest.mark.long)])
 def test_it_finds_the_plants_optimum_and_claims_the_gain(tmp_path, when, plant):
     agent = Agent(write_agent(tmp_path, schedule={"sample": "10s", "when": when}))
     assert (agent.sample, agent.benefit) == (10, 0)

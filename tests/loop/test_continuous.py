@@ -99,6 +99,7 @@ def test_the_lag_and_the_dead_time_are_learned_from_the_moves(tmp_path):
     assert any("dead time of about 15" in decision.reason for decision in rig.all(Decision))
 
 
+@pytest.mark.long
 def test_an_equality_is_met(tmp_path):
     rig = continuous(tmp_path, {"constraints": ["level == 4"]})
     rig.run_until(25 * WINDOW)
@@ -121,6 +122,7 @@ def test_every_still_rules(tmp_path):
     assert rig.inputs == pytest.approx([3, 2], abs=0.1)
 
 
+@pytest.mark.long
 def test_advice_writes_nothing_and_stays_still(tmp_path):
     rig = continuous(tmp_path, {"mode": "advisory"}, WANDERS)
     rig.run_until(30 * WINDOW)
@@ -135,6 +137,7 @@ def test_advice_writes_nothing_and_stays_still(tmp_path):
     [{"fault": "enable_off"}, {"fault": "heartbeat_stop"}, {"fault": "bad", "tags": ["level"]}],
     ids=str,
 )
+@pytest.mark.long
 def test_nothing_is_written_while_suspended_and_then_it_goes_on(tmp_path, fault):
     rig = continuous(tmp_path, {"handshake": HANDSHAKE | {"timeout": "5s"}})
     rig.run_until(2 * WINDOW)
@@ -144,6 +147,7 @@ def test_nothing_is_written_while_suspended_and_then_it_goes_on(tmp_path, fault)
     assert rig.inputs == pytest.approx([3, 2], abs=0.05)
 
 
+@pytest.mark.long
 def test_a_restart_keeps_what_was_learned_and_the_promise_of_max_move(tmp_path):
     rig = continuous(tmp_path)
     rows = [course(rig, 2 * WINDOW + 10)]
