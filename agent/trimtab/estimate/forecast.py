@@ -141,7 +141,7 @@ class Forecast:
 
     def swings(self) -> Array:
         """(measurements, inputs): how far the learned transient of a move of one range may go."""
-        h = self.transients(WAY)[:, :, 1:]
+        h = self.way[:, :, 1:]
         flat = h.reshape(len(h), -1, h.shape[-1])
         doubt = np.sqrt(self.posterior.variance(flat)).reshape(h.shape[:-1])
         return as_array(

@@ -63,16 +63,12 @@ class Span:
     inputs: int
     lag: float
 
-    def _decays(self, a: Array, b: Array, lag: float) -> tuple[Array, Array]:
-        distance = np.abs(a[:, None] - b)
-        return distance, np.exp(-np.minimum(distance / lag, 50.0))
-
     def shared_walk(self, lag: float, knots: Array) -> tuple[Array, Array]:
         """A walk behind that lag: (times, knots), what it owes to its values at the knots, as
         independent weights; and the covariance of the bridges in between."""
         times, count = np.concatenate([knots, self.times, [0.0]]), len(knots)
-        distance, decay = self._decays(times, times, lag)
-        K = _tied(distance - lag * (1 - decay))
+        distance = np.abs(times[:, None] - times)
+        K = _tied(distance - lag * (1 - _decay(distance, lag)))
         root = np.linalg.cholesky(K[:count, :count] + _JITTER * np.eye(count))
         weights = np.linalg.solve(root, K[:count, count:]).T
         return weights, K[count:, count:] - weights @ weights.T
@@ -100,8 +96,8 @@ class Span:
         """In the order of `Kind`, then the steps. By row, ``moves`` are the Laguerre states, and
         ``to_come`` how far the model is from settled."""
         times, count, rows = np.append(self.times, 0.0), len(self.times), self.rows
-        distance, quick = self._decays(times, times, self.lag)
-        slow = np.exp(-np.minimum(distance / SLOW, 50.0))
+        distance = np.abs(times[:, None] - times)
+        quick, slow = _decay(distance, self.lag), _decay(distance, SLOW)
         products = self.apart @ self.apart.T
         tilts = products / self.apart.shape[1]
         tilted = 1 + TILT**2 * tilts
@@ -134,6 +130,10 @@ class Span:
         K[:count, count:] = K[:count, count - 1 : count] * self.apart[:, : self.inputs] * scale
         K[count:, :count] = K[:count, count:].T
         K[count:, count:] = np.eye(self.inputs) * scale
+
+
+def _decay(distance: Array, lag: float) -> Array:
+    return as_array(np.exp(-np.minimum(distance / lag, 50.0)))
 
 
 def _tied(variogram: Array) -> Array:

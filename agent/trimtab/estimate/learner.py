@@ -187,7 +187,8 @@ class Learner:
         effects, size = features @ directions, len(features)
         lags = {Kind.LAGGED_WALK: span.lag, Kind.SLOW_WALK: SLOW}
         y = blocks.under(self.sizes.dead_times.chosen) / spreads[:, None]
-        walks = [span.shared_walk(lags[kind], span.knots(np.isfinite(y))) for kind in self._kinds]
+        at = span.knots(np.isfinite(y))
+        walks = [span.shared_walk(lags[kind], at) for kind in self._kinds]
         steps = np.pad(span.step(onsets, True), ((0, 0), (0, STEPS - len(onsets))))
         present = np.arange(len(span.times)) < rows  # at the targets, S carries a lasting error
         shapes = np.column_stack([present, *(knots for knots, _ in walks), steps])

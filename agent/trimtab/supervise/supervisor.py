@@ -210,14 +210,9 @@ class Supervisor:
         return np.where(slow, read, repaired), np.where(slow, new, believed)
 
     def _learn(self, scene: Scene, analysers: Analysers) -> None:
-        mismatch, beliefs, history, stated = (
-            self.mismatch,
-            self.beliefs,
-            self.history,
-            self._problem.noise,
-        )
-        if mismatch is None or beliefs is None:
+        if (beliefs := self.beliefs) is None:
             return
+        mismatch, history, stated = beliefs.mismatch, self.history, self._problem.noise
         seen = scene.readings + (np.nan if self._holds or self._stopped else 0.0)
         if mismatch.add(scene.time, scene.inputs, scene.parameters, seen, analysers.delays):
             # An analyser's noise cannot be seen from one sample to the next.
